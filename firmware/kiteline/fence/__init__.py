@@ -1,0 +1,1 @@
+"""Fence blobs, and the checks made against them."""

@@ -1,0 +1,1 @@
+"""From the receiver's bytes to trusted fixes."""

@@ -1,0 +1,1 @@
+"""The way to the broker: modem, PPP, name lookup, TLS and MQTT."""

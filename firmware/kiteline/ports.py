@@ -1,0 +1,113 @@
+"""What the firmware needs from the world. The board and the simulator each supply these.
+
+Only type checkers read this file: it is not installed on the module.
+"""
+
+from typing import Any, Protocol
+
+
+class Clock(Protocol):
+    def ticks_ms(self) -> int:
+        """Milliseconds from an arbitrary start, wrapping at 2^30."""
+
+    def set_time(self, time_ms: int) -> None:
+        """Set the real-time clock, which TLS reads, to a Unix time."""
+
+
+class Uart(Protocol):
+    def read(self, limit: int, /) -> bytes | None:
+        """Up to `limit` bytes that have arrived, or None. Never waits."""
+
+    def write(self, data: bytes, /) -> int | None: ...
+
+
+class Signal(Protocol):
+    """The LED or the buzzer."""
+
+    def set(self, freq_hz: int, duty_pct: int) -> None:
+        """Off at duty 0, on at 100, otherwise pulsing without the processor, starting on."""
+
+
+class Flash(Protocol):
+    """A raw NOR partition of 4096-byte sectors. Programming only clears bits."""
+
+    sectors: int
+
+    def read(self, offset: int, size: int) -> bytes: ...
+
+    def program(self, offset: int, data: bytes) -> None: ...
+
+    def erase(self, sector: int) -> None: ...
+
+
+class File(Protocol):
+    def read(self, size: int = -1, /) -> bytes: ...
+
+    def readinto(self, buffer: Any, /) -> int: ...
+
+    def write(self, data: bytes, /) -> int: ...
+
+    def seek(self, offset: int, whence: int = 0, /) -> int: ...
+
+    def close(self) -> None: ...
+
+
+class Files(Protocol):
+    """One flat folder with littlefs's promises: writes land at close, renames are atomic."""
+
+    def open(self, name: str, mode: str) -> File:
+        """Mode is rb, wb or ab. Raises OSError."""
+
+    def size(self, name: str) -> int | None:
+        """None if there is no such file."""
+
+    def rename(self, old: str, new: str) -> None:
+        """Replaces `new` if it exists."""
+
+    def remove(self, name: str) -> None:
+        """Does nothing if there is no such file."""
+
+
+class Stream(Protocol):
+    """A connection to the broker. No call waits; failure raises OSError."""
+
+    def read(self, limit: int, /) -> bytes | None:
+        """None if nothing has arrived, empty once the peer has closed."""
+
+    def write(self, data: bytes, /) -> int:
+        """How many bytes were taken: 0 while connecting, or while the buffer is full."""
+
+    def close(self) -> None: ...
+
+
+class Network(Protocol):
+    """Whatever carries streams to the broker."""
+
+    def step(self, now_ms: int) -> None: ...
+
+    def open(self) -> Stream | None:
+        """Begin a connection, or return None while there is no bearer."""
+
+    def report(self, reachable: bool) -> None:
+        """The broker answered, or a connection failed. Repeated failure climbs the recovery."""
+
+    def info(self) -> dict[str, Any]:
+        """What is known of: imei, imsi, signal_dbm, cell, cell_position, time_ms."""
+
+
+class Parts(Protocol):
+    """The module's surroundings, as handed to `Module`."""
+
+    clock: Clock
+    gnss: Uart
+    autopilot: Uart | None
+    led: Signal
+    buzzer: Signal
+    flash: Flash | None
+    installed: Files  # what provisioning wrote; read only
+    files: Files  # what the module writes; survives an upgrade
+    network: Network
+    chip_id: bytes
+    last_reset: str
+
+    def random(self, size: int) -> bytes: ...

@@ -1,0 +1,1 @@
+"""What is said to the receiving end, in each protocol."""

@@ -1,0 +1,22 @@
+"""What the module knows now. Each field has one writer, named beside it; any part may read."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from kiteline.gnss.fix import Fix
+    from kiteline.record import Flight
+
+
+class State:
+    def __init__(self, last_reset: str = "power") -> None:
+        # The module.
+        self.last_reset = last_reset
+        self.time_ms: int | None = None  # Unix; None until a plausible date has been heard
+        self.fix: Fix | None = None  # a new object for each trusted fix; None when stale
+        self.flight: Flight | None = None  # None on the ground
+        self.height_cm: int | None = 0  # above take-off; 0 on the ground; None if unknown
+        self.faults: set[str] = set()  # of: config, journal, fences, link, autopilot
+        # The uplink.
+        self.online = False
+        # The MH/T 2011 session.
+        self.verified: bool | None = None  # the last answer to access verification
+        self.takeoff_forbidden = False

@@ -1,0 +1,1 @@
+"""The `kiteline` command. Its command line is public; these modules are not."""

@@ -1,0 +1,3 @@
+from kiteline_tools.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Models of the module's surroundings, which run the real firmware."""

@@ -1,0 +1,27 @@
+"""Finding and starting real MicroPython."""
+
+import importlib.util
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import kiteline
+from kiteline_tools.errors import UserError
+
+
+def micropython_command(heap: str = "32M") -> list[str]:
+    """The command line of the unix port: the wheel's if it is installed, else one on PATH."""
+    options = ["-X", f"heapsize={heap}"]
+    beside = shutil.which("micropython", path=Path(sys.executable).parent)
+    if beside and importlib.util.find_spec("micropython_unix"):
+        return [beside, *options]
+    if on_path := shutil.which("micropython"):
+        return [on_path, *options]
+    raise UserError("MicroPython was not found: put its unix port, 1.27 or later, on PATH")
+
+
+def micropython_environment() -> dict[str, str]:
+    """An environment in which it can import the firmware and `kiteline_sim.portable`."""
+    roots = [Path(kiteline.__file__).parent.parent, Path(__file__).parent.parent]
+    return {**os.environ, "MICROPYPATH": ":".join([".frozen", *map(str, roots)])}

@@ -1,0 +1,1 @@
+"""The models that live beside the firmware, and so run on MicroPython too."""
