@@ -1,0 +1,1 @@
+"""The ground station: the other end of the module's link."""
