@@ -1,0 +1,1 @@
+"""Airspace grid cells on the host: relations, covers, documents and fences."""
