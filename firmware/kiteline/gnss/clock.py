@@ -1,0 +1,67 @@
+"""The module's knowledge of the time of day, and which dates it believes."""
+
+from kiteline import ticks
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from kiteline.ports import Clock
+
+_DAY_MS = 86400000
+ROLLOVER_MS = 1024 * 7 * _DAY_MS  # GPS sends its week number in ten bits
+_SLACK_MS = 30 * _DAY_MS  # the laptop that provisioned the module may have been fast
+# Any early date lands somewhere in the next 19.6 years when corrected. Only the first ten are
+# believed, so that a date which is merely wrong is refused rather than moved far ahead.
+_CORRECTED_SPAN_MS = 3653 * _DAY_MS
+_AGREE_MS = 10000  # a fix can wait in the UART through a TLS handshake
+_FIXES_TO_OVERRULE = 3
+
+
+def plausible_ms(time_ms: int, provisioned_ms: int) -> int | None:
+    """The time, corrected for week rollover, or None if it cannot be right."""
+    floor_ms = provisioned_ms - _SLACK_MS
+    if time_ms >= floor_ms:
+        return time_ms if time_ms < floor_ms + ROLLOVER_MS else None
+    after_ms = (time_ms - floor_ms) % ROLLOVER_MS
+    return floor_ms + after_ms if after_ms < _CORRECTED_SPAN_MS else None
+
+
+class WallClock:
+    def __init__(self, clock: "Clock", provisioned_ms: int) -> None:
+        self.time_ms: int | None = None
+        self._clock = clock
+        self._provisioned_ms = provisioned_ms
+        self._ticks_ms = 0
+        self._from_gnss = False
+        self._dissent_ms = 0  # by how much the last fixes have disagreed
+        self._dissenters = 0
+
+    def advance(self, now_ms: int) -> None:
+        if self.time_ms is not None:
+            self.time_ms += ticks.diff(now_ms, self._ticks_ms)
+        self._ticks_ms = now_ms
+
+    def hear_network(self, time_ms: int) -> None:
+        """Enough to check a certificate indoors. The first fix replaces it."""
+        if self.time_ms is None and plausible_ms(time_ms, self._provisioned_ms) == time_ms:
+            self.time_ms = time_ms
+            self._clock.set_time(time_ms)
+
+    def hear_gnss(self, sent_ms: int) -> int | None:
+        """The true time of a fix, or None if its date is not to be believed."""
+        time_ms = plausible_ms(sent_ms, self._provisioned_ms)
+        if time_ms is None:
+            return None
+        if self.time_ms is None or not self._from_gnss:
+            self._clock.set_time(time_ms)
+        elif abs(time_ms - self.time_ms) > _AGREE_MS:
+            if not self._overruled(time_ms - self.time_ms):
+                return None
+            self._clock.set_time(time_ms)
+        self.time_ms, self._from_gnss, self._dissenters = time_ms, True, 0
+        return time_ms
+
+    def _overruled(self, error_ms: int) -> bool:
+        same = abs(error_ms - self._dissent_ms) <= _AGREE_MS
+        self._dissenters = self._dissenters + 1 if same else 1
+        self._dissent_ms = error_ms
+        return self._dissenters >= _FIXES_TO_OVERRULE

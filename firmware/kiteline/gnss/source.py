@@ -1,0 +1,55 @@
+"""The receiver's UART, read into trusted fixes with true times."""
+
+from kiteline import ticks
+from kiteline.gnss.motion import MotionFilter
+from kiteline.gnss.nmea import NmeaReader
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from kiteline.gnss.clock import WallClock
+    from kiteline.gnss.fix import Fix
+    from kiteline.ports import Uart
+
+READ_BYTES = 2048  # a step
+_QUIET_MS = 300  # this much silence ends an epoch
+_STALE_MS = 3000
+_SLOT_MS = 500  # faster receivers are thinned to two fixes a second
+
+
+class FixSource:
+    def __init__(self, uart: "Uart", wall: "WallClock") -> None:
+        self.fix: Fix | None = None  # the newest, until it is stale
+        self._uart = uart
+        self._wall = wall
+        self._reader = NmeaReader()
+        self._motion = MotionFilter()
+        self._heard_ms: int | None = None
+        self._fix_ms = 0
+        self._slot = -1
+
+    def poll(self, now_ms: int) -> "list[Fix]":
+        """The fixes since the last call. One whose date is in doubt has no time."""
+        if self.fix and ticks.diff(now_ms, self._fix_ms) > _STALE_MS:
+            self.fix = None
+        data = self._uart.read(READ_BYTES)
+        if data:
+            self._heard_ms = now_ms
+            fixes = self._reader.feed(data)
+        elif self._heard_ms is not None and ticks.diff(now_ms, self._heard_ms) >= _QUIET_MS:
+            self._heard_ms = None
+            fixes = self._reader.flush()
+        else:
+            return []
+        return [fix for fix in fixes if self._trust(fix, now_ms)]
+
+    def _trust(self, fix: "Fix", now_ms: int) -> bool:
+        slot = (now_ms if fix.time_ms is None else fix.time_ms) // _SLOT_MS
+        if slot == self._slot:
+            return False
+        self._slot = slot
+        if fix.time_ms is not None:
+            fix.time_ms = self._wall.hear_gnss(fix.time_ms)
+        if not self._motion.accept(fix, now_ms):
+            return False
+        self.fix, self._fix_ms = fix, now_ms
+        return True
