@@ -1,0 +1,6 @@
+"""Records on raw NOR flash: durable before they are sent, and kept as the flight log after."""
+
+from kiteline.journal.ring import Journal, capacity
+from kiteline.journal.sector import SECTOR_BYTES, JournalError
+
+__all__ = ["SECTOR_BYTES", "Journal", "JournalError", "capacity"]
