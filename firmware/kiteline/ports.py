@@ -95,6 +95,23 @@ class Network(Protocol):
         """What is known of: imei, imsi, signal_dbm, cell, cell_position, time_ms."""
 
 
+class Reporter(Protocol):
+    """One protocol's side of the conversation, as the uplink drives it."""
+
+    listens: bool  # whether to subscribe to the down topic
+
+    def connected(self, now_ms: int) -> None: ...
+
+    def disconnected(self) -> None: ...
+
+    def step(self, now_ms: int) -> None:
+        """Called at every step, online or not."""
+
+    def acknowledged(self, packet_id: int) -> None: ...
+
+    def received(self, payload: bytes, now_ms: int) -> None: ...
+
+
 class Parts(Protocol):
     """The module's surroundings, as handed to `Module`."""
 

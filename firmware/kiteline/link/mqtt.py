@@ -1,0 +1,188 @@
+"""One MQTT 3.1.1 connection that never waits: QoS 1, clean session.
+
+Nothing is retransmitted within a connection, since TCP does that. Whatever is unacknowledged
+when a connection ends is still in the journal.
+"""
+
+from kiteline import ticks
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from kiteline.ports import Stream
+
+MAX_INCOMING_BYTES = 16384  # a larger payload is acknowledged and discarded
+MAX_QUEUED_BYTES = 24576
+CONNECT_MS = 15000  # for name lookup, TCP, TLS and CONNACK together
+PING_AFTER_MS = 6000  # of silence from the broker
+DEAD_AFTER_MS = 13000  # likewise; with a slow step, still within the 15 s promised
+ACK_MS = 30000  # for a broker that answers pings but not a publish
+
+CONNACK, PUBLISH, PUBACK, SUBACK, PINGRESP = 2, 3, 4, 9, 13
+
+_READ_BYTES = 2048  # a step
+_MAX_TOPIC_BYTES = 512
+
+
+class MqttError(Exception):
+    """The connection is of no more use."""
+
+
+class Refused(MqttError):
+    """The broker was reached, and said no."""
+
+
+def _field(text: str) -> bytes:
+    data = text.encode()
+    return len(data).to_bytes(2, "big") + data
+
+
+def _packet(first: int, body: bytes) -> bytes:
+    head, size = bytearray((first,)), len(body)
+    while size > 127:
+        head.append(size & 127 | 128)
+        size >>= 7
+    head.append(size)
+    return bytes(head) + body
+
+
+def _extent(data: bytes) -> tuple[int, int] | None:
+    """Where the first packet's body begins and ends, once its length has arrived."""
+    size = 0
+    for at in range(1, min(len(data), 5)):
+        size |= (data[at] & 127) << 7 * (at - 1)
+        if data[at] < 128:
+            return at + 1, at + 1 + size
+    if len(data) >= 5:
+        raise MqttError("malformed length")
+    return None
+
+
+class Client:
+    def __init__(self, stream: "Stream", now_ms: int, keepalive_s: int) -> None:
+        self.accepted = False
+        self._stream = stream
+        self._keepalive_s = keepalive_s
+        self._now_ms = self._heard_ms = self._said_ms = now_ms
+        self._pinged = False
+        self._packet_id = 0
+        self._waiting: dict[int, int] = {}  # packet id: deadline
+        self._out = b""
+        self._in = b""
+        self._discarding = 0  # bytes of an oversized message still to come
+
+    def connect(self, client_id: str, username: str, password: str) -> None:
+        flags, fields = 0x02, _field(client_id)
+        if username:
+            flags, fields = flags | 0x80, fields + _field(username)
+            if password:
+                flags, fields = flags | 0x40, fields + _field(password)
+        keepalive = self._keepalive_s.to_bytes(2, "big")
+        self._queue(0x10, _field("MQTT") + bytes((4, flags)) + keepalive + fields)
+
+    def subscribe(self, topic: str) -> None:
+        self._queue(0x82, self._next_id() + _field(topic) + b"\x01")
+
+    def publish(self, topic: str, payload: bytes) -> int:
+        self._queue(0x32, _field(topic) + self._next_id() + payload)
+        return self._packet_id
+
+    def is_drained(self) -> bool:
+        """Whether the stream has taken all that was queued."""
+        return not self._out
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def _next_id(self) -> bytes:
+        self._packet_id = self._packet_id % 65535 + 1
+        while self._packet_id in self._waiting:
+            self._packet_id = self._packet_id % 65535 + 1
+        self._waiting[self._packet_id] = ticks.add(self._now_ms, ACK_MS)
+        return self._packet_id.to_bytes(2, "big")
+
+    def _queue(self, first: int, body: bytes) -> None:
+        if len(self._out) + len(body) > MAX_QUEUED_BYTES:
+            raise MqttError("the broker takes nothing")
+        self._out += _packet(first, body)
+        self._said_ms = self._now_ms
+
+    def send(self) -> None:
+        """Hand the stream as much as it will take. May raise OSError."""
+        if self._out:
+            self._out = self._out[self._stream.write(self._out) :]
+
+    def poll(self, now_ms: int) -> list[tuple[int, int, bytes]]:
+        """What has arrived, as (kind, packet id, payload). Raises MqttError or OSError."""
+        self._now_ms = now_ms
+        data = self._stream.read(_READ_BYTES)
+        if data is None:
+            self._keep_alive(now_ms)
+            return []
+        if not data:
+            raise MqttError("closed by the broker")
+        if self.accepted:
+            self._heard_ms, self._pinged = now_ms, False
+        self._keep_alive(now_ms)
+        skipped = min(self._discarding, len(data))
+        self._discarding -= skipped
+        self._in += data[skipped:]
+        return self._parse()
+
+    def _keep_alive(self, now_ms: int) -> None:
+        silent_ms = ticks.diff(now_ms, self._heard_ms)
+        if not self.accepted:
+            if silent_ms >= CONNECT_MS:
+                raise MqttError("no answer to connect")
+            return
+        if silent_ms >= DEAD_AFTER_MS:
+            raise MqttError("the link is half open")
+        for deadline_ms in self._waiting.values():
+            if ticks.due(now_ms, deadline_ms):
+                raise MqttError("a message was never acknowledged")
+        owed = ticks.diff(now_ms, self._said_ms) >= self._keepalive_s * 500 > 0
+        if owed or (silent_ms >= PING_AFTER_MS and not self._pinged):
+            self._queue(0xC0, b"")
+            self._pinged = True
+
+    def _parse(self) -> list[tuple[int, int, bytes]]:
+        events = []
+        while extent := _extent(self._in):
+            start, end = extent
+            oversized = end - start > MAX_INCOMING_BYTES + _MAX_TOPIC_BYTES
+            if len(self._in) < (start + _MAX_TOPIC_BYTES if oversized else end):
+                break
+            first, body = self._in[0], self._in[start:end]
+            self._discarding = max(0, end - len(self._in))
+            self._in = self._in[end:]
+            if first >> 4 == PUBLISH and self.accepted:
+                payload = self._take_publish(first, body)
+                if not oversized and len(payload) <= MAX_INCOMING_BYTES:
+                    events.append((PUBLISH, 0, payload))
+            elif first >> 4 != PINGRESP:
+                events.append(self._take_answer(first >> 4, body))
+        return events
+
+    def _take_publish(self, first: int, body: bytes) -> bytes:
+        qos = first >> 1 & 3
+        at = 2 + int.from_bytes(body[:2], "big")
+        if qos > 1 or len(body) < at + 2 * qos:
+            raise MqttError("malformed publish")
+        if qos:
+            self._queue(0x40, body[at : at + 2])
+        return body[at + 2 * qos :]
+
+    def _take_answer(self, kind: int, body: bytes) -> tuple[int, int, bytes]:
+        if kind == CONNACK and len(body) == 2 and not self.accepted:
+            if body[1] in (1, 2, 4, 5):  # 3 is "unavailable", which passes by itself
+                raise Refused("the broker refused the connection with code %d" % body[1])
+            if body[1]:
+                raise MqttError("the broker is unavailable")
+            self.accepted, self._heard_ms = True, self._now_ms
+            return kind, 0, b""
+        if not self.accepted or (kind, len(body)) not in ((PUBACK, 2), (SUBACK, 3)):
+            raise MqttError("unexpected packet")
+        if kind == SUBACK and body[2] > 2:
+            raise Refused("the broker refused the subscription")
+        packet_id = int.from_bytes(body[:2], "big")
+        self._waiting.pop(packet_id, None)
+        return kind, packet_id, b""

@@ -1,0 +1,110 @@
+"""Keeps a connection to the broker, for as long as the module runs, on behalf of a reporter."""
+
+from kiteline import ticks
+from kiteline.link.mqtt import CONNACK, PUBACK, PUBLISH, Client, MqttError, Refused
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from kiteline.ports import Network, Reporter
+    from kiteline.state import State
+
+_FIRST_RETRY_MS = 500
+_LONGEST_RETRY_MS = 4000  # short, because every second offline in flight is a late record
+_REFUSED_RETRY_MS = 30000  # a wrong password will not mend soon, and handshakes cost data
+_STABLE_MS = 30000  # a connection that lasted this long starts the back-off afresh
+
+
+class Uplink:
+    reporter: "Reporter"  # set once by the module: each of the two needs the other
+
+    def __init__(
+        self, config: "dict[str, Any]", network: "Network", state: "State", spread: int
+    ) -> None:
+        """`spread`, 0 to 255, differs between modules, so that a fleet does not retry in step."""
+        self.last_error = ""
+        self._broker = config["broker"]
+        self._serial = config["aircraft"]["serial"]
+        self._topic = "%s/%s/" % (self._broker["topic_prefix"], self._serial)
+        self._network = network
+        self._state = state
+        self._spread = spread
+        self._client: Client | None = None
+        self._now_ms = self._opened_ms = 0
+        self._retry_at_ms: int | None = None
+        self._retry_ms = _FIRST_RETRY_MS
+
+    def can_publish(self) -> bool:
+        client = self._client
+        if not client or not self._state.online:
+            return False
+        client.send()
+        return client.is_drained()
+
+    def publish(self, payload: bytes) -> int:
+        if not self._client:
+            raise MqttError("not connected")
+        return self._client.publish(self._topic + "up", payload)
+
+    def step(self, now_ms: int) -> None:
+        self._now_ms = now_ms
+        try:
+            if self._client:
+                self._listen(self._client, now_ms)
+            elif self._retry_at_ms is None or ticks.due(now_ms, self._retry_at_ms):
+                self._connect(now_ms)
+            self.reporter.step(now_ms)
+            if self._client:
+                self._client.send()
+        except Refused as error:
+            self.last_error = str(error)
+            self._network.report(True)
+            self._state.faults.add("link")
+            self.restart(_REFUSED_RETRY_MS)
+        except (MqttError, OSError) as error:
+            self.last_error = str(error)
+            self._network.report(False)
+            self.restart()
+
+    def restart(self, wait_ms: int = 0) -> None:
+        """Drop the connection. Another is begun after the back-off."""
+        client, self._client = self._client, None
+        was_online, self._state.online = self._state.online, False
+        if was_online and ticks.diff(self._now_ms, self._opened_ms) >= _STABLE_MS:
+            self._retry_ms = _FIRST_RETRY_MS
+        wait_ms = max(wait_ms, self._retry_ms)
+        self._retry_at_ms = ticks.add(self._now_ms, wait_ms + (wait_ms * self._spread >> 10))
+        self._retry_ms = min(2 * self._retry_ms, _LONGEST_RETRY_MS)
+        if client:
+            try:
+                client.close()
+            except OSError:
+                pass  # it was broken already
+        if was_online:
+            self.reporter.disconnected()
+
+    def _connect(self, now_ms: int) -> None:
+        self._retry_at_ms = None
+        stream = self._network.open()
+        if stream:
+            broker = self._broker
+            self._opened_ms = now_ms
+            self._client = Client(stream, now_ms, broker["keepalive_s"])
+            self._client.connect(self._serial, broker["username"], broker["password"])
+
+    def _listen(self, client: Client, now_ms: int) -> None:
+        for kind, packet_id, payload in client.poll(now_ms):
+            if self._client is not client:
+                return  # the reporter has restarted the link
+            if kind == PUBACK:
+                self.reporter.acknowledged(packet_id)
+            elif kind == PUBLISH:
+                self.reporter.received(payload, now_ms)
+            elif kind == CONNACK and self.reporter.listens:
+                client.subscribe(self._topic + "down")
+            elif not self._state.online:
+                self._network.report(True)
+                self._state.faults.discard("link")
+                self._state.online = True
+                self.reporter.connected(now_ms)
