@@ -1,0 +1,145 @@
+"""Everything that moves the aircraft passes through here. Loaded only if acting is configured."""
+
+from kiteline import geo
+from kiteline.autopilot import mavlink, modes
+from kiteline.autopilot.command import Command
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from kiteline.autopilot.outcome import Outcome
+    from kiteline.autopilot.vehicle import Vehicle
+    from kiteline.fence.watch import FenceWatch
+    from kiteline.gnss.fix import Fix
+    from kiteline.state import State
+
+_ORDERS = {2: modes.LAND, 3: modes.HOLD, 6: modes.RETURN}
+# The way out of a fence may be twice as long as the way in, and this much more.
+_WAY_OUT_SLACK_CM = 5000
+
+
+class Control:
+    def __init__(
+        self, writer: mavlink.Writer, vehicle: "Vehicle", state: "State", watch: "FenceWatch"
+    ) -> None:
+        self.command: Command | None = None  # at most one is under way
+        self._writer = writer
+        self._vehicle = vehicle
+        self._state = state
+        self._watch = watch
+        self._resume_mode: int | None = None  # what an ordered hold interrupted
+        self._grounded: Fix | None = None  # the last fix before take-off
+        self._outside: Fix | None = None  # the last fix outside every fence
+
+    def step(self, now_ms: int) -> None:
+        vehicle, fix = self._vehicle, self._state.fix
+        if fix and vehicle.airborne is False:
+            self._grounded = fix
+        if fix and not self._watch.inside_now:
+            self._outside = fix
+        if self.command and not self.command.outcome.done:
+            self.command.step(self._writer, now_ms)
+        if self.command and self.command.outcome.done:
+            self.command = None
+        if not self.command and not self._is_holding():
+            self._resume_mode = None  # whoever ended the hold has the aircraft now
+
+    def obstacle(self) -> str:
+        """Why no command may be sent now, if so."""
+        vehicle = self._vehicle
+        if vehicle.mode is None:
+            return "no link to the autopilot"
+        if not vehicle.dialect:
+            return "unsupported autopilot"
+        if vehicle.has_rival():
+            return "two autopilots on the link"
+        if not vehicle.armed or not (vehicle.airborne or self._flies_by_gnss()):
+            return "not in the air"
+        if vehicle.failsafe or vehicle.dialect.meaning(vehicle.mode) == modes.MAYDAY:
+            return "the autopilot is in a failsafe"
+        return ""
+
+    def obstacle_to_return(self) -> str:
+        """Why the straight way home may not be flown, if so."""
+        fix, grounded = self._state.fix, self._grounded
+        home = self._vehicle.latest(mavlink.HOME_POSITION)
+        if not home and grounded:
+            home = (grounded.lat_e7, grounded.lon_e7)
+        if not fix or not home:
+            return "the way home is unknown"
+        here = (fix.lat_e7, fix.lon_e7)
+        # The autopilot picks its own height for the return, so every height counts. Ours is
+        # tried too: at "any height" we may seem to be leaving a fence that we would enter.
+        for height_cm in (self._state.height_cm, None):
+            if not self._is_clear(here, home, height_cm):
+                return "a fence is on the way home"
+        return "home is across the fence" if self._crosses_own_fence(here, home) else ""
+
+    def start(self, outcome: "Outcome", meaning: int, mode: "int | None" = None) -> None:
+        """Change to `mode`, or to the usual one for `meaning`. `obstacle` must have found none."""
+        dialect = self._vehicle.dialect
+        assert dialect
+        if self.command and not self.command.outcome.done:
+            self.command.outcome.finish(False, "overtaken by a later order")
+        mode = dialect.targets[meaning] if mode is None else mode
+        self.command = Command(outcome, mode, dialect.command(mode), self._vehicle)
+        self._resume_mode = None
+
+    def order(self, outcome: "Outcome", atc_type: int) -> None:
+        """Begin order 2, 3, 4 or 6 of MH/T 2011 table 18, or finish the outcome with why not."""
+        meaning = _ORDERS.get(atc_type)
+        obstacle = self.obstacle()
+        if not obstacle and meaning == modes.RETURN:
+            obstacle = self.obstacle_to_return()
+        if obstacle:
+            outcome.finish(False, obstacle)
+        elif meaning is None:
+            self._resume(outcome)
+        else:
+            interrupted = self._resume_mode if self._is_holding() else self._vehicle.mode
+            self.start(outcome, meaning)
+            if meaning == modes.HOLD:
+                self._resume_mode = interrupted
+
+    def _resume(self, outcome: "Outcome") -> None:
+        mode, dialect = self._resume_mode, self._vehicle.dialect
+        if mode is None or not dialect or not self._is_holding():
+            outcome.finish(False, "not holding by order")
+        elif dialect.meaning(mode) in (modes.MISSION, modes.FOLLOW, modes.LAND):
+            self.start(outcome, modes.MISSION, mode)
+        elif dialect.meaning(mode) == modes.RETURN and not self.obstacle_to_return():
+            self.start(outcome, modes.RETURN, mode)
+        else:
+            # Never back into a mode with a manual throttle: the stick may be at the bottom by now.
+            self.start(outcome, modes.MANUAL)
+
+    def _is_holding(self) -> bool:
+        dialect = self._vehicle.dialect
+        return dialect is not None and self._vehicle.mode == dialect.targets[modes.HOLD]
+
+    def _flies_by_gnss(self) -> bool:
+        return self._vehicle.airborne is None and self._state.flight is not None
+
+    def _is_clear(
+        self, start: tuple[int, ...], end: tuple[int, ...], height_cm: "int | None"
+    ) -> bool:
+        time_ms = self._state.time_ms
+        return self._watch.path_is_clear(start[0], start[1], end[0], end[1], height_cm, time_ms)
+
+    def _crosses_own_fence(self, here: tuple[int, int], home: tuple[int, ...]) -> bool:
+        """Whether we flew into a fence from the side away from home."""
+        outside, height_cm = self._outside, self._state.height_cm
+        if not outside or not self._watch.inside_now:
+            return False
+        entry = (outside.lat_e7, outside.lon_e7)
+        if self._is_clear(entry, here, height_cm):
+            return False  # it came into force around us, or we climbed into it: no way is shorter
+        allowed_cm = 2 * geo.distance_cm(entry[0], entry[1], here[0], here[1]) + _WAY_OUT_SLACK_CM
+        whole_cm = geo.distance_cm(here[0], here[1], home[0], home[1])
+        if whole_cm <= allowed_cm:
+            return False
+        east_e7 = (home[1] - here[1] + 1800000000) % 3600000000 - 1800000000
+        out_by = (
+            here[0] + (home[0] - here[0]) * allowed_cm // whole_cm,
+            (here[1] + east_e7 * allowed_cm // whole_cm + 1800000000) % 3600000000 - 1800000000,
+        )
+        return not self._is_clear(home, out_by, height_cm)
