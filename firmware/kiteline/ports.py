@@ -111,6 +111,9 @@ class Reporter(Protocol):
 
     def received(self, payload: bytes, now_ms: int) -> None: ...
 
+    def overflowed(self, piece: bytes, offset: int, total: int) -> None:
+        """Part of a payload that is too large to hold, as it streams past."""
+
 
 class Parts(Protocol):
     """The module's surroundings, as handed to `Module`."""

@@ -171,11 +171,11 @@ class NmeaReader:
         fixes.append(fix)
 
     def _time_ms(self, date: bytes | None) -> int | None:
+        back_ms = self._dated_ms - self._epoch_ms
         if date is not None and date != self._date:
             self._date, self._midnight_ms = date, _midnight_ms(date)
-        elif self._midnight_ms is not None and self._epoch_ms < self._dated_ms - _DAY_MS // 2:
-            if date is None or self._dated_ms - self._epoch_ms > _DAY_MS - 5000:
-                # Midnight has passed, and the new date is missing or a moment late.
-                self._date, self._midnight_ms = b"", self._midnight_ms + _DAY_MS
+        elif self._midnight_ms and back_ms > (_DAY_MS - 5000 if date else _DAY_MS // 2):
+            # Midnight has passed, and the new date is a moment late, or missing.
+            self._date, self._midnight_ms = b"", self._midnight_ms + _DAY_MS
         self._dated_ms = self._epoch_ms
         return None if self._midnight_ms is None else self._midnight_ms + self._epoch_ms

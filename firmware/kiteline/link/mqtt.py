@@ -10,7 +10,10 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from kiteline.ports import Stream
 
-MAX_INCOMING_BYTES = 16384  # a larger payload is acknowledged and discarded
+    # Kind, packet id (a piece's offset), payload, and the whole payload's size.
+    Event = tuple[int, int, bytes, int]
+
+MAX_INCOMING_BYTES = 16384  # a larger payload is handed over in pieces
 MAX_QUEUED_BYTES = 24576
 CONNECT_MS = 15000  # for name lookup, TCP, TLS and CONNACK together
 PING_AFTER_MS = 6000  # of silence from the broker
@@ -18,6 +21,7 @@ DEAD_AFTER_MS = 13000  # likewise; with a slow step, still within the 15 s promi
 ACK_MS = 30000  # for a broker that answers pings but not a publish
 
 CONNACK, PUBLISH, PUBACK, SUBACK, PINGRESP = 2, 3, 4, 9, 13
+PIECE = 16  # not a packet type: part of an oversized payload
 
 _READ_BYTES = 2048  # a step
 _MAX_TOPIC_BYTES = 512
@@ -68,7 +72,7 @@ class Client:
         self._waiting: dict[int, int] = {}  # packet id: deadline
         self._out = b""
         self._in = b""
-        self._discarding = 0  # bytes of an oversized message still to come
+        self._long_at = self._long_bytes = 0  # progress through an oversized payload
 
     def connect(self, client_id: str, username: str, password: str) -> None:
         flags, fields = 0x02, _field(client_id)
@@ -111,8 +115,8 @@ class Client:
         if self._out:
             self._out = self._out[self._stream.write(self._out) :]
 
-    def poll(self, now_ms: int) -> list[tuple[int, int, bytes]]:
-        """What has arrived, as (kind, packet id, payload). Raises MqttError or OSError."""
+    def poll(self, now_ms: int) -> "list[Event]":
+        """What has arrived. Raises MqttError or OSError."""
         self._now_ms = now_ms
         data = self._stream.read(_READ_BYTES)
         if data is None:
@@ -123,10 +127,11 @@ class Client:
         if self.accepted:
             self._heard_ms, self._pinged = now_ms, False
         self._keep_alive(now_ms)
-        skipped = min(self._discarding, len(data))
-        self._discarding -= skipped
-        self._in += data[skipped:]
-        return self._parse()
+        self._in += data
+        events = []
+        while event := self._next_event():
+            events.append(event)
+        return events
 
     def _keep_alive(self, now_ms: int) -> None:
         silent_ms = ticks.diff(now_ms, self._heard_ms)
@@ -144,45 +149,58 @@ class Client:
             self._queue(0xC0, b"")
             self._pinged = True
 
-    def _parse(self) -> list[tuple[int, int, bytes]]:
-        events = []
-        while extent := _extent(self._in):
-            start, end = extent
-            oversized = end - start > MAX_INCOMING_BYTES + _MAX_TOPIC_BYTES
-            if len(self._in) < (start + _MAX_TOPIC_BYTES if oversized else end):
-                break
-            first, body = self._in[0], self._in[start:end]
-            self._discarding = max(0, end - len(self._in))
-            self._in = self._in[end:]
-            if first >> 4 == PUBLISH and self.accepted:
-                payload = self._take_publish(first, body)
-                if not oversized and len(payload) <= MAX_INCOMING_BYTES:
-                    events.append((PUBLISH, 0, payload))
-            elif first >> 4 != PINGRESP:
-                events.append(self._take_answer(first >> 4, body))
-        return events
+    def _next_event(self) -> "Event | None":
+        data = self._in
+        if self._long_at < self._long_bytes:
+            piece = data[: self._long_bytes - self._long_at]
+            self._in = data[len(piece) :]
+            self._long_at += len(piece)
+            return (PIECE, self._long_at - len(piece), piece, self._long_bytes) if piece else None
+        extent = _extent(data)
+        if not extent:
+            return None
+        start, end = extent
+        if data[0] >> 4 == PUBLISH and self.accepted:
+            return self._take_publish(data, start, end)
+        if end - start > 3:
+            raise MqttError("unexpected packet")
+        if len(data) < end:
+            return None
+        self._in = data[end:]
+        return self._take_answer(data[0] >> 4, data[start:end])
 
-    def _take_publish(self, first: int, body: bytes) -> bytes:
-        qos = first >> 1 & 3
-        at = 2 + int.from_bytes(body[:2], "big")
-        if qos > 1 or len(body) < at + 2 * qos:
+    def _take_publish(self, data: bytes, start: int, end: int) -> "Event | None":
+        if len(data) < min(start + 2, end):
+            return None
+        qos, topic_bytes = data[0] >> 1 & 3, int.from_bytes(data[start : start + 2], "big")
+        at = start + 2 + topic_bytes + 2 * qos
+        if qos > 1 or at > end or topic_bytes > _MAX_TOPIC_BYTES:
             raise MqttError("malformed publish")
+        oversized = end - at > MAX_INCOMING_BYTES
+        if len(data) < (at + 1 if oversized else end):
+            return None
         if qos:
-            self._queue(0x40, body[at : at + 2])
-        return body[at + 2 * qos :]
+            self._queue(0x40, data[at - 2 : at])
+        if oversized:
+            self._in, self._long_at, self._long_bytes = data[at:], 0, end - at
+            return self._next_event()
+        self._in = data[end:]
+        return PUBLISH, 0, data[at:end], end - at
 
-    def _take_answer(self, kind: int, body: bytes) -> tuple[int, int, bytes]:
+    def _take_answer(self, kind: int, body: bytes) -> "Event":
+        if kind == PINGRESP and self.accepted:
+            return kind, 0, b"", 0
         if kind == CONNACK and len(body) == 2 and not self.accepted:
             if body[1] in (1, 2, 4, 5):  # 3 is "unavailable", which passes by itself
                 raise Refused("the broker refused the connection with code %d" % body[1])
             if body[1]:
                 raise MqttError("the broker is unavailable")
             self.accepted, self._heard_ms = True, self._now_ms
-            return kind, 0, b""
+            return kind, 0, b"", 0
         if not self.accepted or (kind, len(body)) not in ((PUBACK, 2), (SUBACK, 3)):
             raise MqttError("unexpected packet")
         if kind == SUBACK and body[2] > 2:
             raise Refused("the broker refused the subscription")
         packet_id = int.from_bytes(body[:2], "big")
         self._waiting.pop(packet_id, None)
-        return kind, packet_id, b""
+        return kind, packet_id, b"", 0

@@ -1,7 +1,7 @@
 """Keeps a connection to the broker, for as long as the module runs, on behalf of a reporter."""
 
 from kiteline import ticks
-from kiteline.link.mqtt import CONNACK, PUBACK, PUBLISH, Client, MqttError, Refused
+from kiteline.link.mqtt import CONNACK, PIECE, PUBACK, PUBLISH, SUBACK, Client, MqttError, Refused
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -94,16 +94,18 @@ class Uplink:
             self._client.connect(self._serial, broker["username"], broker["password"])
 
     def _listen(self, client: Client, now_ms: int) -> None:
-        for kind, packet_id, payload in client.poll(now_ms):
+        for kind, number, payload, size in client.poll(now_ms):
             if self._client is not client:
                 return  # the reporter has restarted the link
             if kind == PUBACK:
-                self.reporter.acknowledged(packet_id)
+                self.reporter.acknowledged(number)
             elif kind == PUBLISH:
                 self.reporter.received(payload, now_ms)
+            elif kind == PIECE:
+                self.reporter.overflowed(payload, number, size)
             elif kind == CONNACK and self.reporter.listens:
                 client.subscribe(self._topic + "down")
-            elif not self._state.online:
+            elif kind in (CONNACK, SUBACK) and not self._state.online:
                 self._network.report(True)
                 self._state.faults.discard("link")
                 self._state.online = True

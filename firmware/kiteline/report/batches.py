@@ -51,3 +51,6 @@ class BatchReporter:
 
     def received(self, payload: bytes, now_ms: int) -> None:
         """Nothing is subscribed to, so whatever a broker sends is ignored."""
+
+    def overflowed(self, piece: bytes, offset: int, total: int) -> None:
+        """Likewise."""

@@ -1,0 +1,1 @@
+"""Take-off, landing, and the records in between. Doubt always means reporting."""
