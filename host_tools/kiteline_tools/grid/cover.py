@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any
 
 import shapely
@@ -31,7 +32,8 @@ def cover(
     """
     area = _in_steps(shapes)
     shapely.prepare(area)
-    _refuse_if_hopeless(area, level, min_level)
+    if _estimate(area, level, min_level) > 2 * MAX_CELLS:
+        raise _too_many(level)
     chosen: list[Cell] = []
     candidates = [Cell(1, col, row, None) for col in range(-30, 30) for row in range(-23, 23)]
     for current in range(1, level + 1):
@@ -74,11 +76,17 @@ def _in_steps(shapes: Iterable[BaseGeometry]) -> BaseGeometry:
     return shapely.union_all(parts)
 
 
-def _refuse_if_hopeless(area: BaseGeometry, level: int, min_level: int) -> None:
-    """Spare the user a long wait for a refusal, where the area alone settles it."""
+def _estimate(area: BaseGeometry, level: int, min_level: int) -> float:
+    """Roughly how many cells a cover needs at the least, so that a hopeless one fails at once."""
+    width, height = grid.SIZES[level - 1]
+    along_edges = 0.0
+    for ring in shapely.get_rings(shapely.get_parts(shapely.simplify(area, height))):
+        for (x0, y0), (x1, y1) in pairwise(ring.coords):
+            on_grid_line = (x0 == x1 and x0 % width == 0) or (y0 == y1 and y0 % height == 0)
+            if not on_grid_line:
+                along_edges += max(abs(x1 - x0) / width, abs(y1 - y0) / height)
     width, height = grid.SIZES[min_level - 1]
-    if area.area / (width * height) > 2 * MAX_CELLS:
-        raise _too_many(level)
+    return max(along_edges, float(area.area) / (width * height))
 
 
 def _sort(area: BaseGeometry, cells: list[Cell]) -> tuple[list[Cell], list[Cell]]:

@@ -5,6 +5,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ _GROUP_BY_KEY = {f"attribute{n}": group for n, group in enumerate(GROUPS, 1)} | 
     group: group for group in GROUPS
 }
 _CODE_LIKE = re.compile(r"[NS]\d\d[A-Z](?:\d\S*|-\d+)?")
+_NEAR_CODE = re.compile(r"\w?\d\d[A-Z](?:\d|$)|[NS]\w\w\w\d|[NS]\d", re.ASCII)
 _SEPARATORS = re.compile(r"[\s,;|、\"']+")
 _BETWEEN_VALUES = re.compile(r"[\s,]*")
 _MAX_HEADING_LINES = 5
@@ -37,10 +39,14 @@ class Document:
     place: str = ""  # file and line, for messages
     bare: bool = False  # only a code in a list
 
+    def completed(self) -> "Document":
+        """With the spatial group, if it is empty, filled in from the code."""
+        spatial = self.groups.get("spatial") or _spatial(self.cell)
+        return Document(self.cell, self.groups | {"spatial": spatial})
+
     def to_json(self) -> dict[str, Any]:
-        """The structure of clause 5.2.1.2. An empty spatial group is filled in from the code."""
-        groups = {**self.groups, "spatial": self.groups.get("spatial") or _spatial(self.cell)}
-        numbered = {f"Attribute{n}": groups.get(group, []) for n, group in enumerate(GROUPS, 1)}
+        """The structure of clause 5.2.1.2."""
+        numbered = {f"Attribute{n}": self.groups.get(name, []) for n, name in enumerate(GROUPS, 1)}
         return {CODE_KEY: grid.code_of(self.cell), **numbered}
 
     def attributes(self) -> Iterator[tuple[str, str, Scalar]]:
@@ -60,8 +66,8 @@ def holds_cells(text: str) -> bool:
             return bool(_CODE_LIKE.fullmatch(tidy(first[1])))
         # GeoJSON may carry a code among a feature's properties.
         return f'"{CODE_KEY}"' in text and '"coordinates"' not in text
-    lines = [line for line in text[:65536].splitlines() if _words(line)]
-    return any(map(_begins_with_code, lines[: _MAX_HEADING_LINES + 1]))
+    lines = [words for words in map(_words, text[:65536].splitlines()) if words]
+    return any(map(_has_code, lines[: _MAX_HEADING_LINES + 1]))
 
 
 def read_documents(text: str, path: Path) -> tuple[list[Document], list[str]]:
@@ -176,27 +182,28 @@ def _json_values(text: str, path: Path) -> Iterator[tuple[int, Any]]:
 
 def _list_entries(text: str, notes: list[str], path: Path) -> Iterator[tuple[str, str, None]]:
     """Codes, parted by lines, spaces or punctuation, after at most a few lines of heading."""
-    headings: int | None = 0
+    headings, begun = 0, False
     for number, line in enumerate(text.splitlines(), 1):
         place, words = f"{path}, line {number}", _words(line)
-        if not words:
-            continue
-        if headings is not None and headings < _MAX_HEADING_LINES and _is_heading(words):
+        # Anything close to a code is a mistyped one, to be refused, not a label to be passed over.
+        codes = [word for word in words if _NEAR_CODE.match(word.upper())]
+        if words and not codes and not begun and headings < _MAX_HEADING_LINES:
             headings += 1
-            notes.append(f"{place}: read as a heading")
+            notes.append(f"{place}: read as a heading; only codes are read below it")
             continue
-        headings = None
-        for word in words:
+        begun = begun or bool(words)
+        for word in codes if headings and codes else words:
             yield place, word, None
 
 
-def _is_heading(words: list[str]) -> bool:
-    # Anything close to a code is a mistyped one, to be refused, not a heading to be passed over.
-    return not any(re.match(r"\w?\d\d[A-Z](?:\d|$)|[NS]\d", word.upper()) for word in words)
-
-
-def _begins_with_code(line: str) -> bool:
-    return bool(_CODE_LIKE.fullmatch(_words(line)[0].upper()))
+def _has_code(words: list[str]) -> bool:
+    if _CODE_LIKE.fullmatch(words[0].upper()):
+        return True
+    # In a later column, be stricter: other tables have coordinates there.
+    for word in words[1:]:
+        with suppress(ValueError):
+            return parse_code(word, interleaved=needs_interleaving(word)) is not None
+    return False
 
 
 def _words(line: str) -> list[str]:
