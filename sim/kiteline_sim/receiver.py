@@ -1,0 +1,183 @@
+"""The GNSS receiver: NMEA made from a track, or replayed from a capture at its own pace."""
+
+import random
+import re
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import xor
+
+from kiteline.gnss.clock import ROLLOVER_MS
+from kiteline.gnss.nmea import NmeaReader, time_of_day_ms
+from kiteline_sim.tracks import MAX_TRACK_HOURS, Point, moved
+
+_DELAY_MS = 100  # from the fix to its first byte
+_DAY_MS = 86_400_000
+_KNOTS_A_MPS = 3600 / 1852
+_GEOID_M = -9.5
+_TIMED_SENTENCE = re.compile(rb"\$(..(GGA|RMC),([\d.]*),[^$*]{0,160})\*([0-9A-Fa-f]{2})")
+_YEAR_2008_MS = 1_199_145_600_000
+_UNDATED_MS = 1_767_225_600_000  # 2026-01-01, for a capture that never gives a date
+_LEAP_MS = 60_000
+
+
+@dataclass(frozen=True)
+class Glitch:
+    """For a while the receiver reports a position that is off by so much, or none."""
+
+    at_s: float
+    seconds: float
+    north_m: float = 0.0
+    east_m: float = 0.0
+    up_m: float = 0.0
+    no_fix: bool = False
+
+
+def _sentence(body: str) -> bytes:
+    data = body.encode()
+    return b"$%s*%02X\r\n" % (data, reduce(xor, data))
+
+
+def _angle(degrees: float, width: int, sides: str) -> str:
+    whole, micro_minutes = divmod(round(abs(degrees) * 60_000_000), 60_000_000)
+    return f"{whole:0{width}d}{micro_minutes / 1e6:09.6f},{sides[degrees < 0]}"
+
+
+def epoch(time_ms: int, point: Point | None) -> bytes:
+    """One epoch's GGA and RMC, with digits enough to carry 1e-7 degree."""
+    clock, date = time.strftime("%H%M%S %d%m%y", time.gmtime(time_ms // 1000)).split()
+    clock += f".{time_ms % 1000:03d}"
+    if point is None:
+        return _sentence(f"GNGGA,{clock},,,,,0,00,99.99,,,,,,") + _sentence(
+            f"GNRMC,{clock},V,,,,,,,{date},,,N"
+        )
+    where = f"{_angle(point.lat, 2, 'NS')},{_angle(point.lon, 3, 'EW')}"
+    course = "" if point.course_deg is None else f"{point.course_deg:.2f}"
+    return _sentence(
+        f"GNGGA,{clock},{where},1,14,0.9,{point.alt_m:.2f},M,{_GEOID_M},M,,"
+    ) + _sentence(
+        f"GNRMC,{clock},A,{where},{point.speed_mps * _KNOTS_A_MPS:.3f},{course},{date},,,A"
+    )
+
+
+def _seen(point: Point | None, at_s: float, glitches: Sequence[Glitch]) -> Point | None:
+    for glitch in glitches:
+        if point and glitch.at_s <= at_s < glitch.at_s + glitch.seconds:
+            lat, lon = moved(point.lat, point.lon, glitch.north_m, glitch.east_m)
+            point = point._replace(lat=lat, lon=lon, alt_m=point.alt_m + glitch.up_m)
+            point = None if glitch.no_fix else point
+    return point
+
+
+class Receiver:
+    """A fix on each whole second. It adds no noise: a track brings its own."""
+
+    def __init__(
+        self,
+        sample: Callable[[int], Point | None],
+        start_ms: int,
+        first_ms: int,
+        glitches: Sequence[Glitch],
+        rng: random.Random,
+    ) -> None:
+        self.next_ms = -(-start_ms // 1000) * 1000 + _DELAY_MS
+        self._sample = sample
+        self._first_ms = first_ms
+        self._glitches = glitches
+        self._rng = rng
+        self._rest = b""
+
+    def read(self, time_ms: int) -> bytes:
+        """What has been sent by now. An epoch's last bytes sometimes come a read later."""
+        data, self._rest = self._rest, b""
+        while self.next_ms <= time_ms:
+            fix_ms = self.next_ms // 1000 * 1000
+            if self.next_ms == fix_ms + _DELAY_MS:
+                at_s = (fix_ms - self._first_ms) / 1000
+                data += epoch(fix_ms, _seen(self._sample(fix_ms), at_s, self._glitches))
+            self.next_ms = fix_ms + 1000 + _DELAY_MS
+            if self.next_ms > time_ms and data and self._rng.random() < 0.2:
+                cut = self._rng.randrange(len(data))
+                data, self._rest = data[:cut], data[cut:]
+                self.next_ms = min(time_ms + 50, self.next_ms)
+        return data
+
+
+def _epochs(data: bytes) -> Iterator[tuple[int | None, int]]:
+    """Each epoch's time of day, if it has one, and where it begins in the capture."""
+    current: bytes | None = None
+    kinds: set[bytes] = set()
+    for match in _TIMED_SENTENCE.finditer(data):
+        body, kind, clock, checksum = match.groups()
+        if reduce(xor, body) != int(checksum, 16):
+            continue
+        day_ms = time_of_day_ms(clock)
+        key = b"" if day_ms is None else b"%d" % day_ms
+        if key != current or (not key and kind in kinds):
+            yield day_ms, match.start()
+            current, kinds = key, set()
+        kinds.add(kind)
+
+
+def _offsets_ms(clocks: list[int | None]) -> list[int]:
+    """Time from the capture's start. A leap counts only if the next epoch follows on from it."""
+    offsets = [0]
+    for before, clock, after in zip(clocks, clocks[1:], [*clocks[2:], None], strict=False):
+        step_ms = 1000 if before is None or clock is None else (clock - before) % _DAY_MS
+        borne_out = clock is not None and after is not None and (after - clock) % _DAY_MS < _LEAP_MS
+        if step_ms > _DAY_MS // 2 or (step_ms > _LEAP_MS and not borne_out):
+            step_ms = 1000
+        offsets.append(offsets[-1] + step_ms)
+    return offsets
+
+
+class Capture:
+    """A capture's own bytes, placed in time by its sentences' clocks."""
+
+    LEAD_S = 60  # the module is powered this long before the first byte, so that its link is up
+
+    def __init__(self, data: bytes) -> None:
+        """Raises ValueError if nothing in it can be placed in time."""
+        epochs = list(_epochs(data))
+        if not epochs:
+            raise ValueError("holds no GGA or RMC sentence with a good checksum")
+        starts = [0, *(start for _, start in epochs[1:]), len(data)]
+        pieces = [data[a:b] for a, b in zip(starts, starts[1:], strict=False)]
+        offsets = _offsets_ms([clock for clock, _ in epochs])
+        if offsets[-1] > MAX_TRACK_HOURS * 3_600_000:
+            raise ValueError(f"spans more than {MAX_TRACK_HOURS} hours")
+        self.first_ms = _first_ms(pieces, offsets)
+        self.start_ms = self.first_ms - self.LEAD_S * 1000
+        self.end_ms = self.first_ms + offsets[-1] + 1000
+        self.chunks = [
+            (self.first_ms + offset + _DELAY_MS, piece)
+            for offset, piece in zip(offsets, pieces, strict=True)
+        ]
+
+
+def _first_ms(pieces: list[bytes], offsets: list[int]) -> int:
+    reader = NmeaReader()
+    for piece, offset_ms in zip(pieces, offsets, strict=True):
+        for fix in reader.feed(piece) + reader.flush():
+            if fix.time_ms is not None:
+                # The module goes by its provisioning date. The simulator has only the capture,
+                # and takes one that claims to be older than 2008 for a week rollover.
+                rollovers = max(0, -((fix.time_ms - _YEAR_2008_MS) // ROLLOVER_MS))
+                return fix.time_ms + rollovers * ROLLOVER_MS - offset_ms
+    return _UNDATED_MS
+
+
+class Replay:
+    """Plays a capture, as `Receiver` plays a track."""
+
+    def __init__(self, capture: Capture) -> None:
+        self._chunks = iter(capture.chunks)
+        self.next_ms, self._piece = next(self._chunks)
+
+    def read(self, time_ms: int) -> bytes:
+        data = b""
+        while self.next_ms <= time_ms:
+            data += self._piece
+            self.next_ms, self._piece = next(self._chunks, (1 << 62, b""))
+        return data
