@@ -1,0 +1,157 @@
+"""Which fence blobs are in force, and the one step that changes them.
+
+Beside the installed blob there are three layers: a downloaded `blob`, fences `added` by table 14
+updates, and temporary `controls`. Each has two slots. New content is written to the spare one, and
+then the manifest, which names the slots in use, is replaced by rename.
+"""
+
+import json
+from binascii import crc32
+
+from kiteline.fence.blob import Blob
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from kiteline.fence.watch import FenceWatch
+    from kiteline.ports import File, Files
+
+INSTALLED = "fences.bin"
+MANIFEST = "fences.state"
+
+_FORMAT = b"KS1 "
+_LAYERS = ("blob", "added", "controls")
+_HEADER_BYTES = 64  # enough of a blob to include its checksum
+
+
+def load_state(files: "Files", name: str) -> "dict[str, Any]":
+    """What `save_state` wrote. Empty if that is missing, damaged, or of another format."""
+    try:
+        file = files.open(name, "rb")
+        try:
+            head, text = file.read(len(_FORMAT) + 9), file.read()
+        finally:
+            file.close()
+    except OSError:
+        return {}
+    return json.loads(text) if head == _head(text) else {}
+
+
+def save_state(files: "Files", name: str, state: "dict[str, Any]") -> None:
+    """Replace a small file, whole or not at all. Raises OSError."""
+    text = json.dumps(state).encode()
+    file = files.open(name + ".new", "wb")
+    try:
+        file.write(_head(text) + text)
+    finally:
+        file.close()
+    files.rename(name + ".new", name)
+
+
+def _head(text: bytes) -> bytes:
+    return _FORMAT + ("%08x\n" % crc32(text)).encode()
+
+
+def _open(files: "Files", name: str) -> "Blob | None":
+    file: File | None = None
+    try:
+        file = files.open(name, "rb")
+        return Blob(file)
+    except (OSError, ValueError):
+        if file:
+            file.close()
+        return None
+
+
+def _fingerprint(installed: "Files") -> int:
+    try:
+        file = installed.open(INSTALLED, "rb")
+        try:
+            return crc32(file.read(_HEADER_BYTES))
+        finally:
+            file.close()
+    except OSError:
+        return 0
+
+
+class FenceStore:
+    def __init__(self, installed: "Files", files: "Files", watch: "FenceWatch") -> None:
+        self.files = files
+        self.manifest = load_state(files, MANIFEST)
+        self._watch = watch
+        self._installed = _open(installed, INSTALLED)
+        self._fingerprint = _fingerprint(installed)
+        self.layers: dict[str, Blob] = {}
+        for layer in _LAYERS:
+            slot = self.manifest.get(layer)
+            blob = _open(files, slot + ".bin") if slot else None
+            if blob:
+                self.layers[layer] = blob
+        self._drop_unusable()
+
+    @property
+    def version(self) -> int | str:
+        """The cloud's name for the fences held; 0 if they have none."""
+        version: int | str = self.manifest.get("version", 0)
+        return version or (self._installed.version if self._installed else 0)
+
+    def spare(self, layer: str) -> str:
+        """The slot that is not in use, to which file endings are added."""
+        return layer + ("-b" if self.manifest.get(layer) == layer + "-a" else "-a")
+
+    def commit(self, changes: "dict[str, Any]", blobs: "dict[str, Blob] | None" = None) -> None:
+        """Switch, or raise OSError and change nothing.
+
+        A change to None removes that key. `blobs` are verified, and in their layers' spare slots.
+        """
+        manifest = dict(self.manifest)
+        manifest.update(changes)
+        manifest.update({layer: self.spare(layer) for layer in blobs or ()})
+        manifest = {key: value for key, value in manifest.items() if value is not None}
+        manifest["installed"] = self._fingerprint
+        if manifest != self.manifest:
+            save_state(self.files, MANIFEST, manifest)
+            self._switch(manifest, blobs or {})
+
+    def _drop_unusable(self) -> None:
+        """Forget the cloud's fences if a part is damaged or others were provisioned since.
+
+        Their version goes with them, so the cloud sends them again.
+        """
+        kept = dict(self.manifest)
+        damaged = [layer for layer in _LAYERS if layer in kept and layer not in self.layers]
+        if "controls" in damaged:
+            del kept["controls"], kept["in_force"]
+        # An installed blob that can no longer be read is no reason to give up the others.
+        provisioned = self._installed and kept.get("installed") != self._fingerprint
+        if provisioned or "blob" in damaged or "added" in damaged:
+            kept = {key: kept[key] for key in ("controls", "in_force") if key in kept}
+        try:
+            if kept != self.manifest:
+                save_state(self.files, MANIFEST, dict(kept, installed=self._fingerprint))
+        except OSError:
+            pass  # the next start comes to the same decision
+        self._switch(kept, {})
+
+    def _switch(self, manifest: "dict[str, Any]", blobs: "dict[str, Blob]") -> None:
+        before, self.manifest = self.manifest, manifest
+        retired = [layer for layer in _LAYERS if before.get(layer) != manifest.get(layer)]
+        old = [self.layers.pop(layer) for layer in retired if layer in self.layers]
+        self.layers.update(blobs)
+        base = self.layers.get("blob") if manifest.get("whole") else self._installed
+        extra = [self.layers[layer] for layer in _LAYERS if layer in self.layers]
+        layers = ([base] if base else []) + [blob for blob in extra if blob is not base]
+        # Hidden ids apply to the first layer, and must not hide the fences that superseded them.
+        has_base = base or "blob" in self.layers
+        hidden = manifest.get("deleted", []) + manifest.get("superseded", [])
+        self._watch.set_layers(layers, hidden if has_base else ())
+        for blob in old:
+            blob.close()
+        try:
+            for layer in retired:
+                if layer in before:
+                    self.files.remove(before[layer] + ".bin")
+                    self.files.remove(before[layer] + ".json")
+        except OSError:
+            pass  # only room is lost, until the slot is next written

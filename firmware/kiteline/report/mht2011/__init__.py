@@ -1,0 +1,5 @@
+"""MH/T 2011's exchanges between an aircraft and its cloud. docs/protocols.md gives the messages."""
+
+from kiteline.report.mht2011.session import Session
+
+__all__ = ["Session"]

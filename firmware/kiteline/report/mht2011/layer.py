@@ -1,0 +1,112 @@
+"""Rewrites one layer of the store: a JSON list of entries, and the blob compiled from it.
+
+The list is kept so that the next update can start from it. One entry is in memory at a time.
+"""
+
+from kiteline.fence.blob import Blob
+from kiteline.fence.writer import write
+from kiteline.report.mht2011.message import entries
+from kiteline.report.mht2011.reader import WINDOW_BYTES
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Generator, Iterator
+    from typing import Any
+
+    from kiteline.fence.model import Fence
+    from kiteline.fence.store import FenceStore
+    from kiteline.ports import File, Files
+    from kiteline.report.mht2011.updates import Query
+
+
+def coverage(
+    store: "FenceStore", version: int | str | None, query: "Query | None"
+) -> "dict[str, Any]":
+    """The manifest's changes for an update: its version, and the place around which that holds."""
+    held = store.version
+    if isinstance(version, int) and isinstance(held, int) and version < held:
+        raise ValueError("stale: version %d is older than %d" % (version, held))
+    changes: dict[str, Any] = {"version": version} if version else {}
+    if query and (
+        query.is_full or (version and version != held and "centre" not in store.manifest)
+    ):
+        changes["centre"] = query.place
+    return changes
+
+
+def _copy(source: "File", start: int, end: int, target: "File", is_first: bool) -> None:
+    target.write(b"" if is_first else b",")
+    source.seek(start)
+    for offset in range(start, end, WINDOW_BYTES):
+        target.write(source.read(min(WINDOW_BYTES, end - offset)))
+
+
+def _write_list(
+    store: "FenceStore",
+    layer: str,
+    source: "File",
+    spans: "list[tuple[int, int]]",
+    keep: "Callable[[Any, int], bool]",
+) -> "Generator[None, None, int]":
+    count, old = 0, None
+    target = store.files.open(store.spare(layer) + ".json", "wb")
+    try:
+        target.write(b"[")
+        for start, end in spans:
+            _copy(source, start, end, target, not count)
+            count += 1
+            yield
+        if layer in store.manifest:
+            old = store.files.open(store.manifest[layer] + ".json", "rb")
+            for entry, start, end in entries(old, 0):
+                if keep(entry, end - start):
+                    _copy(old, start, end, target, not count)
+                    count += 1
+                yield
+        target.write(b"]")
+    finally:
+        if old:
+            old.close()
+        target.close()
+    return count
+
+
+def _compile(files: "Files", slot: str, to_fence: "Callable[[Any], Fence]") -> "Iterator[None]":
+    source, target = files.open(slot + ".json", "rb"), None
+    try:
+        target = files.open(slot + ".bin", "wb")
+        yield from write(target, (to_fence(item[0]) for item in entries(source, 0)))
+    finally:
+        source.close()
+        if target:
+            target.close()
+
+
+def switch(store: "FenceStore", layer: str, changes: "dict[str, Any]") -> "Iterator[None]":
+    """Verify the blob in a layer's spare slot, as it reads back, and put it in force."""
+    file = store.files.open(store.spare(layer) + ".bin", "rb")
+    try:
+        blob = Blob(file, verify=False)
+        yield from blob.verify()
+        store.commit(changes, {layer: blob})
+    except (ValueError, OSError, MemoryError):
+        file.close()
+        raise
+
+
+def rewrite(
+    store: "FenceStore",
+    layer: str,
+    source: "File",
+    spans: "list[tuple[int, int]]",
+    keep: "Callable[[Any, int], bool]",
+    to_fence: "Callable[[Any], Fence]",
+    changes: "dict[str, Any]",
+) -> "Iterator[None]":
+    """The layer becomes these spans of `source`, then those of its entries that are to be kept."""
+    if (yield from _write_list(store, layer, source, spans, keep)):
+        yield from _compile(store.files, store.spare(layer), to_fence)
+        yield from switch(store, layer, changes)
+    else:
+        changes[layer] = None
+        store.commit(changes)

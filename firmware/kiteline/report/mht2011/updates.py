@@ -1,0 +1,226 @@
+"""Asks the cloud for fences, and works through its answers a little at each step.
+
+Each answer with something in it becomes a job, a generator. One runs at a time, as they share the
+store's spare slots. The code that does the work is loaded only when there is some.
+"""
+
+from io import BytesIO
+
+from kiteline import geo, ticks
+from kiteline.report.mht2011 import message as m
+from kiteline.report.mht2011.channel import Request
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
+
+    from kiteline.fence.store import FenceStore
+    from kiteline.gnss.fix import Fix
+    from kiteline.ports import File
+    from kiteline.report.mht2011.channel import Channel
+    from kiteline.state import State
+
+PERIOD_MS = 60_000
+MAX_PERIOD_MS = 960_000  # reached by doubling, after answers that failed or were very long
+MAX_BLOB_BYTES = 512 * 1024
+MAX_SPOOL_BYTES = 256 * 1024
+MAX_WAITING_BYTES = 32 * 1024
+SPOOL_FILE = "answer.json"
+
+_JOB_BYTES = 512  # what a waiting job is reckoned to hold, besides its payload
+_TURNS_A_STEP = 6
+
+
+class Query:
+    """What was asked, which says what an answer covers."""
+
+    def __init__(self, fields: "dict[str, Any]", place: list[int], is_full: bool) -> None:
+        self.fields = fields
+        self.place = place  # latitude and longitude
+        self.is_full = is_full  # everything nearby was asked for, not only changes
+        self.heard: list[int] = []  # checksums of its answers
+
+
+class FenceUpdates:
+    def __init__(
+        self, config: "dict[str, Any]", channel: "Channel", state: "State", store: "FenceStore"
+    ) -> None:
+        self.error: str | None = None  # why the last update failed
+        self._aircraft = config["aircraft"]
+        self._radius_m: int = config["fences"]["update_radius_km"] * 1000
+        self._channel = channel
+        self._state = state
+        self._store = store
+        self._asked_ms: int | None = None  # None: ask as soon as possible
+        self._period_ms = PERIOD_MS
+        self._measured: Fix | None = None
+        self._query: Query | None = None
+        self._request: Request | None = None
+        self._jobs: list[tuple[Iterator[None], int, list[str | None]]] = []  # see _enqueue
+        self._spool: File | None = None
+        self._spooled = False  # the spool file is still to be read
+
+    def ask_soon(self) -> None:
+        self._asked_ms = None
+
+    def interrupted(self) -> None:
+        self._close_spool()
+
+    def step(self, has_access: bool) -> None:
+        if self._jobs:
+            self._work()
+        elif has_access and (fix := self._state.fix) and self._is_due(fix):
+            self._ask(fix)
+
+    def pushed(self, message: "m.Message") -> "Iterator[None]":
+        """Take the cloud's own 50003. Ends when it is applied, or raises why it is not."""
+        if message.fences_at is None:
+            self.ask_soon()
+            return
+        failures: list[str | None] = []
+        self._enqueue(self._addition(message, None), len(message.payload), failures)
+        while not failures:
+            yield
+        if failures[0]:
+            raise ValueError(failures[0])
+
+    def spool(self, piece: bytes, offset: int, total: int) -> None:
+        """Keep a very long message in a file, if it may be the answer that is awaited."""
+        request, query = self._request, self._query
+        if not request or not query or (offset and not self._spool):
+            return
+        try:
+            if not offset:
+                self._close_spool()
+                if self._spooled or request not in self._channel.requests:
+                    return
+                self._channel.hold_open(request)  # another try would only bring all this again
+                self._slow_down()
+                if total > MAX_SPOOL_BYTES:
+                    raise ValueError("too large")
+                self._spool = self._store.files.open(SPOOL_FILE, "wb")
+            assert self._spool
+            self._spool.write(piece)
+            if offset + len(piece) >= total:
+                self._close_spool()
+                self._enqueue(self._read_spool(request, query), 0, [])
+                self._spooled = True
+        except (ValueError, OSError) as error:
+            self.error = m.reason(error)
+            self._close_spool()
+
+    def _close_spool(self) -> None:
+        spool, self._spool = self._spool, None
+        try:
+            if spool:
+                spool.close()
+        except OSError:
+            pass  # the file is then short, and will not parse
+
+    def _read_spool(self, request: Request, query: Query) -> "Iterator[None]":
+        from kiteline.report.mht2011.additions import add
+
+        files, file = self._store.files, None
+        try:
+            file = files.open(SPOOL_FILE, "rb")
+            message = m.Message()
+            yield from message.read(file)
+            is_answer = request.is_answered_by(message) and message.is_for(self._aircraft)
+            if is_answer and message.code == m.SUCCESS:
+                yield from add(self._store, file, message.fences_at, message.fence_version(), query)
+        finally:
+            self._spooled = False
+            if file:
+                file.close()
+            files.remove(SPOOL_FILE)
+
+    def _is_due(self, fix: "Fix") -> bool:
+        if self._asked_ms is None:
+            return True
+        if not 0 <= ticks.diff(self._channel.now_ms, self._asked_ms) < self._period_ms:
+            return True
+        is_new, self._measured = fix is not self._measured, fix
+        return is_new and self._query is not None and self._has_left(self._query.place, fix)
+
+    def _has_left(self, place: "list[int] | None", fix: "Fix") -> bool:
+        if not place:
+            return False
+        apart_cm = geo.distance_cm(place[0], place[1], fix.lat_e7, fix.lon_e7)
+        return apart_cm > self._radius_m * 100 // 4
+
+    def _ask(self, fix: "Fix") -> None:
+        version = self._store.version
+        is_full = not version or self._has_left(self._store.manifest.get("centre"), fix)
+        pos = {"lng": fix.lon_e7, "lat": fix.lat_e7}
+        if fix.alt_cm is not None:
+            pos["alt"] = fix.alt_cm
+        fields = {
+            "version": "0" if is_full else str(version),
+            "pos": pos,
+            "fenceRadius": self._radius_m,
+            "max_blob_bytes": MAX_BLOB_BYTES,
+        }
+        self._asked_ms = self._channel.now_ms
+        self._query = Query(fields, [fix.lat_e7, fix.lon_e7], is_full)
+        self._channel.cancel(self._request)
+        self._request = Request(m.FENCES, lambda: self._channel.data(fields), self._answered)
+        self._channel.ask(self._request)
+
+    def _answered(self, answer: "m.Message | None") -> bool:
+        """The request stays open, since table 14 as printed has room for only one fence."""
+        request, query = self._request, self._query
+        if not answer or not request or not query:
+            return True
+        self._channel.hold_open(request)
+        if answer.code == m.SUCCESS and (key := answer.checksum()) not in query.heard:
+            query.heard = query.heard[-MAX_WAITING_BYTES // _JOB_BYTES :] + [key]
+            try:
+                self._take(answer, query)
+            except (ValueError, MemoryError) as error:
+                self.error = m.reason(error)
+        return False
+
+    def _take(self, answer: "m.Message", query: Query) -> None:
+        if answer.data.get("blob"):
+            from kiteline.report.mht2011.download import Download
+
+            self._enqueue(Download(self._store, self._channel, query, answer).run(), 0, [])
+        elif answer.fences_at is not None or (query.is_full and self._store.version):
+            self._enqueue(self._addition(answer, query), len(answer.payload), [])
+        else:
+            self._succeeded()
+
+    def _addition(self, message: "m.Message", query: Query | None) -> "Iterator[None]":
+        from kiteline.report.mht2011.additions import add
+
+        file = BytesIO(message.payload)
+        return add(self._store, file, message.fences_at, message.fence_version(), query)
+
+    def _enqueue(self, job: "Iterator[None]", size: int, failures: list[str | None]) -> None:
+        """When the job ends, `failures` gets the reason why it failed, or None."""
+        if sum([waiting[1] for waiting in self._jobs]) + size > MAX_WAITING_BYTES:
+            raise ValueError("too many updates at once")
+        self._jobs.append((job, size + _JOB_BYTES, failures))
+
+    def _work(self) -> None:
+        was_spooled = self._spooled
+        try:
+            for _ in range(_TURNS_A_STEP):
+                next(self._jobs[0][0])
+            return
+        except StopIteration:
+            self.error = None
+            if not was_spooled:
+                self._succeeded()
+        except (ValueError, OSError, MemoryError) as error:
+            self.error = m.reason(error)
+            self._slow_down()
+        self._jobs.pop(0)[2].append(self.error)
+
+    def _succeeded(self) -> None:
+        self.error = None
+        self._period_ms = PERIOD_MS
+
+    def _slow_down(self) -> None:
+        self._period_ms = min(2 * self._period_ms, MAX_PERIOD_MS)
