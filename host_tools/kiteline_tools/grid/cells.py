@@ -2,44 +2,45 @@
 
 import math
 import re
-import unicodedata
 from fractions import Fraction
 from typing import Any
 
 from kiteline import grid
 from kiteline.grid import STEPS_PER_DEGREE, Cell
+from kiteline_tools.notation import check_position, parse_degrees, plain, quoted
 
 # The draft's 33-symbol form puts a height symbol after each level from the sixth on.
 _HEIGHT_POSITIONS = (12, *range(15, 34, 2))
-_SHOWN_SYMBOLS = 40
+_DECIMAL = re.compile(r"[-+]?[0-9]{1,3}\.[0-9]{1,100}")
+_FINEST_PER_DEGREE = 3600 * 10**8
 
 
-def cell_at(lat: Fraction, lon: Fraction, level: int, ellipsoid_m: Fraction | None = None) -> Cell:
-    """The cell that holds a position. Nothing is rounded first: 39°59′36″ is on its grid line."""
-    if abs(lat) > 90:
-        hint = "; latitude comes first" if abs(lon) <= 90 and abs(lat) <= 180 else ""
-        raise ValueError(f"the latitude is beyond 90 degrees{hint}")
-    if abs(lon) > 180:
-        raise ValueError("the longitude is beyond 180 degrees")
+def cell_at(lat_text: str, lon_text: str, level: int, ellipsoid_m: float | None = None) -> Cell:
+    """The cell that holds a position as it was written: 39°59′36″ is on its grid line."""
+    lat, lon = _exact_degrees(lat_text, "lat"), _exact_degrees(lon_text, "lon")
+    check_position(float(lat), float(lon))
     # Layers begin on whole centimetres, so rounding down to one changes nothing.
-    ellipsoid_cm = None if ellipsoid_m is None else math.floor(ellipsoid_m * 100)
+    ellipsoid_cm = None if ellipsoid_m is None else math.floor(Fraction(str(ellipsoid_m)) * 100)
     return grid.locate(_step(lat), _step(lon), level, ellipsoid_cm)
 
 
-def tidy(code: str) -> str:
-    """A code in ASCII capitals, without spaces."""
-    return "".join(unicodedata.normalize("NFKC", code).split()).upper()
+def split_fields(text: str, *forms: str) -> list[str]:
+    """An option's values, as many as one of the forms has, such as "LAT,LON"."""
+    fields = [field.strip() for field in plain(text).split(",")]
+    if all(len(fields) != form.count(",") + 1 for form in forms):
+        raise ValueError(f"{quoted(text)} is not {' or '.join(forms)}")
+    return fields
 
 
 def needs_interleaving(code: str) -> bool:
     """Whether only the form with height symbols has codes of this length."""
-    length = len(tidy(code).partition("-")[0])
+    length = len(_tidy(code).partition("-")[0])
     return length in _HEIGHT_POSITIONS and length not in grid.LENGTHS
 
 
 def parse_code(text: str, *, interleaved: bool = False) -> Cell:
     """Read a code. Interleaved height symbols are passed over: the draft gives them no meaning."""
-    code = tidy(text)
+    code = _tidy(text)
     try:
         if interleaved:
             code = _without_height_symbols(code)
@@ -47,7 +48,7 @@ def parse_code(text: str, *, interleaved: bool = False) -> Cell:
             raise ValueError(f"{len(code)} symbols fit only the form with interleaved heights")
         return grid.decode(code)
     except ValueError as error:
-        raise ValueError(f"{text[:_SHOWN_SYMBOLS]!r} is not a grid code: {error}") from None
+        raise ValueError(f"{quoted(text)} is not a grid code: {error}") from None
 
 
 def plane(cell: Cell) -> Cell:
@@ -90,6 +91,19 @@ def describe(cell: Cell) -> dict[str, Any]:
     if heights := heights_cm(cell):
         found |= {"layer": cell.layer, "bottom_m": heights[0] / 100, "top_m": heights[1] / 100}
     return found
+
+
+def _tidy(code: str) -> str:
+    """A code in ASCII capitals, without spaces."""
+    return plain(code).replace(" ", "").upper()
+
+
+def _exact_degrees(text: str, axis: str) -> Fraction:
+    degrees = parse_degrees(text, axis)
+    if _DECIMAL.fullmatch(digits := plain(text).replace(",", ".")):
+        return Fraction(digits)
+    # Minutes and seconds were summed as floats, whose error is far below this unit.
+    return Fraction(round(Fraction(degrees) * _FINEST_PER_DEGREE), _FINEST_PER_DEGREE)
 
 
 def _step(degrees: Fraction) -> int:

@@ -3,7 +3,6 @@
 import json
 import math
 import re
-import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,7 +12,8 @@ from typing import Any
 from kiteline import grid
 from kiteline.grid import Cell
 from kiteline_tools.errors import UserError
-from kiteline_tools.grid.cells import describe, needs_interleaving, parse_code, tidy
+from kiteline_tools.grid.cells import describe, needs_interleaving, parse_code
+from kiteline_tools.notation import keyword, plain
 
 CODE_KEY = "airspace_code"
 # Attribute1 to Attribute6.
@@ -25,7 +25,7 @@ _GROUP_BY_KEY = {f"attribute{n}": group for n, group in enumerate(GROUPS, 1)} | 
 }
 _CODE_LIKE = re.compile(r"[NS]\d\d[A-Z](?:\d\S*|-\d+)?")
 _NEAR_CODE = re.compile(r"\w?\d\d[A-Z](?:\d|$)|[NS]\w\w\w\d|[NS]\d", re.ASCII)
-_SEPARATORS = re.compile(r"[\s,;|、\"']+")
+_SEPARATORS = re.compile(r"[\s,;|.\"']+")
 _BETWEEN_VALUES = re.compile(r"[\s,]*")
 _MAX_HEADING_LINES = 5
 
@@ -43,6 +43,16 @@ class Document:
         """With the spatial group, if it is empty, filled in from the code."""
         spatial = self.groups.get("spatial") or _spatial(self.cell)
         return Document(self.cell, self.groups | {"spatial": spatial})
+
+    def set(self, group: str, name: str, value: Scalar) -> None:
+        """Give an attribute this value alone, and keep the rest of its group."""
+        kept = []
+        for entry in self.groups.get(group, []):
+            if isinstance(entry, dict) and not _is_pair(entry):
+                kept += [rest] if (rest := {k: v for k, v in entry.items() if k != name}) else []
+            elif name != (entry["name"] if isinstance(entry, dict) else entry):
+                kept.append(entry)
+        self.groups[group] = [*kept, {name: value}]
 
     def to_json(self) -> dict[str, Any]:
         """The structure of clause 5.2.1.2."""
@@ -63,7 +73,7 @@ def holds_cells(text: str) -> bool:
         opening = text[:4096].lstrip()
         first = re.match(r'\[\s*"([^"]*)"', opening)
         if first:
-            return bool(_CODE_LIKE.fullmatch(tidy(first[1])))
+            return bool(_CODE_LIKE.fullmatch(plain(first[1]).upper()))
         # GeoJSON may carry a code among a feature's properties.
         return f'"{CODE_KEY}"' in text and '"coordinates"' not in text
     lines = [words for words in map(_words, text[:65536].splitlines()) if words]
@@ -98,7 +108,7 @@ def groups_of(body: dict[str, Any]) -> dict[str, list[Any]]:
     _check(body, MAX_NESTING)
     groups: dict[str, list[Any]] = {}
     for key, value in body.items():
-        if group := _GROUP_BY_KEY.get(tidy(key).lower()):
+        if group := _GROUP_BY_KEY.get(keyword(key)):
             entries = value if isinstance(value, list) else [] if value is None else [value]
             groups.setdefault(group, []).extend(entries)
         elif key != CODE_KEY:
@@ -119,12 +129,16 @@ def _spatial(cell: Cell) -> list[Any]:
     return [{**place, "width_arcsec": width, "height_arcsec": height, "crs": "WGS-84"}]
 
 
+def _is_pair(entry: Any) -> bool:
+    return isinstance(entry, dict) and set(entry) == {"name", "value"}
+
+
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, Scalar]]:
     prefix = name and f"{name}."
     if isinstance(value, list):
         for item in value:
             yield from _flatten(name, item)
-    elif isinstance(value, dict) and set(value) == {"name", "value"}:
+    elif _is_pair(value):
         yield from _flatten(f"{prefix}{value['name']}", value["value"])
     elif isinstance(value, dict):
         for key, item in value.items():
@@ -207,5 +221,5 @@ def _has_code(words: list[str]) -> bool:
 
 
 def _words(line: str) -> list[str]:
-    content = unicodedata.normalize("NFKC", line).partition("#")[0]
+    content = plain(line).partition("#")[0]
     return [word for word in _SEPARATORS.split(content) if word]

@@ -16,6 +16,7 @@ from kiteline_tools.errors import UserError
 from kiteline_tools.grid.cells import ancestor, plane
 from kiteline_tools.grid.documents import Document, Scalar, groups_of, split_name
 from kiteline_tools.grid.relations import Relation, relate, surroundings
+from kiteline_tools.notation import plain
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"KLGR")
@@ -33,7 +34,7 @@ _SCHEMA = (
     f"PRAGMA application_id = {_APPLICATION_ID}",
     f"PRAGMA user_version = {FORMAT_VERSION}",
 )
-_CONDITION = re.compile(r"([^<>=!]+)(?:(<=|>=|!=|==?|<|>)(.*))?", re.DOTALL)
+_CONDITION = re.compile(r"([^<>=!]+)(?:(<=|>=|!=|==?|<|>)(.*))?")
 # How a cell can lie to the level-16 cell of a position in it; the last two, to one with no height.
 _HOLDING = {Relation.EQUAL, Relation.CONTAINS, Relation.OVERLAPS, Relation.WITHIN}
 
@@ -51,7 +52,7 @@ class Condition(NamedTuple):
     @classmethod
     def parse(cls, text: str) -> "Condition":
         match = _CONDITION.fullmatch(text.strip())
-        if not match or (match[3] or "").startswith(tuple("<>=")):
+        if not match or not plain(text).isprintable() or (match[3] or "").startswith(tuple("<>=")):
             raise UserError(f"{text!r} is not NAME, or NAME then =, !=, <, <=, > or >= and a value")
         operator = "=" if match[2] == "==" else match[2]
         return cls(*split_name(match[1]), operator, (match[3] or "").strip())
@@ -64,7 +65,7 @@ class Condition(NamedTuple):
         except (ValueError, RecursionError):
             return self.text
         finite = isinstance(value, float) and math.isfinite(value)
-        return value if finite or isinstance(value, int | str) else self.text
+        return value if finite or isinstance(value, int) else self.text
 
 
 @dataclass
@@ -79,9 +80,12 @@ class Query:
     to: Cell | None = None
 
 
-def save(path: Path, documents: Iterable[Document]) -> tuple[int, int]:
+def save(
+    path: Path, documents: Iterable[Document], settings: Sequence[Condition] = ()
+) -> tuple[int, int]:
     """Store all or nothing. A cell already there keeps the groups that are not given anew.
 
+    `settings` are made true of every one of the cells.
     Returns how many cells were added, and how many updated.
     """
     distinct = _distinct(documents)
@@ -91,7 +95,7 @@ def save(path: Path, documents: Iterable[Document]) -> tuple[int, int]:
             for statement in _SCHEMA:
                 database.execute(statement)
         _check_format(database, path)
-        updated = sum(_put(database, document) for document in distinct)
+        updated = sum(_put(database, document, settings) for document in distinct)
         database.execute("COMMIT")
     return len(distinct) - updated, updated
 
@@ -141,11 +145,13 @@ def _distinct(documents: Iterable[Document]) -> list[Document]:
     return list(seen.values())
 
 
-def _put(database: sqlite3.Connection, given: Document) -> bool:
+def _put(database: sqlite3.Connection, given: Document, settings: Sequence[Condition]) -> bool:
     code = grid.code_of(given.cell)
     old = database.execute("SELECT document FROM cells WHERE code = ?", [code]).fetchone()
     kept = groups_of(json.loads(old[0])) if old else {}
     document = Document(given.cell, kept | given.groups).completed()
+    for setting in settings:
+        document.set(setting.group or "other", setting.name, setting.value)
     text = json.dumps(document.to_json(), ensure_ascii=False)
     database.execute(
         "REPLACE INTO cells VALUES (?, ?, ?, ?)",
