@@ -33,13 +33,11 @@ class Arming:
         self._config = config
         self._state = state
         self._watch = watch
-        self._was_online = False
         self._beat_ms: int | None = None
         self._operator: tuple[int, int] | None = None
 
     def step(self, vehicle: "Vehicle", now_ms: int) -> None:
         state = self._state
-        self._was_online = self._was_online or state.online
         if vehicle.armed is None:
             # Deaf, we cannot know that it has not taken off: a refusal may stand, but not begin.
             may_refuse = bool(self.refusal) and state.flight is None
@@ -63,14 +61,9 @@ class Arming:
             return "inside a prohibited fence"
         if settings["obey_no_takeoff"] and state.takeoff_forbidden:
             return "take-off forbidden by order"
-        if settings["require_activation"] and not self._is_activated():
+        if settings["require_activation"] and not state.verified:
             return "not yet activated online"
         return ""
-
-    def _is_activated(self) -> bool:
-        if self._config["report"]["protocol"] == "mht2011":
-            return bool(self._state.verified)
-        return self._was_online  # the other protocols have only the broker's own login
 
     def _send(self, vehicle: "Vehicle") -> None:
         send = self._writer.send
@@ -79,9 +72,8 @@ class Arming:
         send(mavlink.ODID_ARM_STATUS, 1 if self.refusal else 0, self.refusal.encode())
         # ArduPilot sends its location only to the port named as its transmitter. On any other
         # port, an identity from us would overwrite the one that a real transmitter broadcasts.
-        if vehicle.latest(mavlink.ODID_LOCATION) and not (
-            vehicle.dialect and vehicle.dialect.is_px4
-        ):
+        is_px4 = vehicle.dialect and vehicle.dialect.is_px4
+        if vehicle.latest(mavlink.ODID_LOCATION) and not is_px4:
             self._send_identity(vehicle.system)
 
     def _send_identity(self, system: int) -> None:

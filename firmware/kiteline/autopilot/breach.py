@@ -133,5 +133,5 @@ class BreachResponse:
         if meaning == modes.RETURN and (obstacle := control.obstacle_to_return()):
             name, meaning = "hold (%s)" % obstacle, modes.HOLD
         self._outcome = Outcome(name)
-        control.start(self._outcome, meaning)
+        control.start(self._outcome, vehicle.dialect.targets[meaning])
         return None

@@ -26,6 +26,7 @@ class Control:
         self._vehicle = vehicle
         self._state = state
         self._watch = watch
+        self._waiting: tuple[Outcome, int] | None = None  # an order behind that command
         self._resume_mode: int | None = None  # what an ordered hold interrupted
         self._grounded: Fix | None = None  # the last fix before take-off
         self._outside: Fix | None = None  # the last fix outside every fence
@@ -42,6 +43,9 @@ class Control:
             self.command = None
         if not self.command and not self._is_holding():
             self._resume_mode = None  # whoever ended the hold has the aircraft now
+        if self._waiting and not self.command:
+            waiting, self._waiting = self._waiting, None
+            self._begin_order(*waiting)
 
     def obstacle(self) -> str:
         """Why no command may be sent now, if so."""
@@ -74,43 +78,52 @@ class Control:
                 return "a fence is on the way home"
         return "home is across the fence" if self._crosses_own_fence(here, home) else ""
 
-    def start(self, outcome: "Outcome", meaning: int, mode: "int | None" = None) -> None:
-        """Change to `mode`, or to the usual one for `meaning`. `obstacle` must have found none."""
+    def start(self, outcome: "Outcome", mode: int) -> None:
+        """Change mode. There must be no `obstacle`, and no command under way."""
         dialect = self._vehicle.dialect
         assert dialect
-        if self.command and not self.command.outcome.done:
-            self.command.outcome.finish(False, "overtaken by a later order")
-        mode = dialect.targets[meaning] if mode is None else mode
         self.command = Command(outcome, mode, dialect.command(mode), self._vehicle)
         self._resume_mode = None
 
     def order(self, outcome: "Outcome", atc_type: int) -> None:
-        """Begin order 2, 3, 4 or 6 of MH/T 2011 table 18, or finish the outcome with why not."""
+        """Take order 2, 3, 4 or 6 of MH/T 2011 table 18.
+
+        It waits for any command under way, since until that ends the mode is in doubt.
+        """
+        if self._waiting:
+            self._waiting[0].finish(False, "overtaken by a later order")
+        if self.command:
+            self._waiting = (outcome, atc_type)
+        else:
+            self._begin_order(outcome, atc_type)
+
+    def _begin_order(self, outcome: "Outcome", atc_type: int) -> None:
         meaning = _ORDERS.get(atc_type)
         obstacle = self.obstacle()
         if not obstacle and meaning == modes.RETURN:
             obstacle = self.obstacle_to_return()
-        if obstacle:
+        dialect = self._vehicle.dialect
+        if obstacle or not dialect:
             outcome.finish(False, obstacle)
         elif meaning is None:
-            self._resume(outcome)
+            self._resume(outcome, dialect)
         else:
             interrupted = self._resume_mode if self._is_holding() else self._vehicle.mode
-            self.start(outcome, meaning)
+            self.start(outcome, dialect.targets[meaning])
             if meaning == modes.HOLD:
                 self._resume_mode = interrupted
 
-    def _resume(self, outcome: "Outcome") -> None:
-        mode, dialect = self._resume_mode, self._vehicle.dialect
-        if mode is None or not dialect or not self._is_holding():
+    def _resume(self, outcome: "Outcome", dialect: modes.Dialect) -> None:
+        mode = self._resume_mode
+        if mode is None:
             outcome.finish(False, "not holding by order")
-        elif dialect.meaning(mode) in (modes.MISSION, modes.FOLLOW, modes.LAND):
-            self.start(outcome, modes.MISSION, mode)
-        elif dialect.meaning(mode) == modes.RETURN and not self.obstacle_to_return():
-            self.start(outcome, modes.RETURN, mode)
-        else:
+            return
+        meaning = dialect.meaning(mode)
+        may_return = meaning == modes.RETURN and not self.obstacle_to_return()
+        if not may_return and meaning not in (modes.MISSION, modes.FOLLOW, modes.LAND):
             # Never back into a mode with a manual throttle: the stick may be at the bottom by now.
-            self.start(outcome, modes.MANUAL)
+            mode = dialect.targets[modes.MANUAL]
+        self.start(outcome, mode)
 
     def _is_holding(self) -> bool:
         dialect = self._vehicle.dialect
