@@ -1,0 +1,98 @@
+"""A fence blob in its file, read in place. docs/fence-blob.md specifies the bytes."""
+
+from binascii import crc32
+from struct import unpack
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from kiteline.ports import File
+
+MAGIC = b"KLFENCE"
+FORMAT = 1
+HEAD_BYTES = 8
+TRAILER = "<qIiiIHI"  # version, fences, west, east, root's offset, root's size, blob's size
+TRAILER_BYTES = 30
+CRC_BYTES = 4
+MAX_NODE_BYTES = 1024
+NODE_HEAD_BYTES = 16
+ENTRY_BYTES = 14
+
+# Kinds of node.
+INDEX = 0
+BRANCH = 1
+TWIG = 2
+
+TURN = 360_000_000  # positions are in millionths of a degree; x is longitude, y latitude
+
+
+class BlobError(ValueError):
+    """The file is not a whole blob that this release can read."""
+
+
+def to_grid(degrees_e7: int) -> int:
+    """The nearest millionth of a degree."""
+    return (degrees_e7 + 5) // 10
+
+
+class Blob:
+    """Takes over an open file. With verify=False, run `verify()` to its end before any use."""
+
+    def __init__(self, file: "File", verify: bool = True) -> None:
+        self._file = file
+        self._node = bytearray(MAX_NODE_BYTES)
+        self._view = memoryview(self._node)
+        self.size = file.seek(0, 2)
+        self._check_head()
+        trailer = self.read(self.size - TRAILER_BYTES - CRC_BYTES, TRAILER_BYTES)
+        fields: tuple[int, ...] = unpack(TRAILER, trailer)
+        self.version, self.count, self.west, self.east, offset, size, whole_size = fields
+        if whole_size != self.size:
+            raise BlobError("the fence blob is cut short or damaged")
+        self.root = (offset, size, 0)
+        if verify:
+            for _ in self.verify():
+                pass
+
+    def _check_head(self) -> None:
+        head = self.read(0, min(self.size, HEAD_BYTES))
+        if head[:-1] != MAGIC:
+            raise BlobError("not a fence blob")
+        if head[-1] != FORMAT:
+            raise BlobError(
+                "fence blob format %d needs a newer Kiteline: this one reads format %d"
+                % (head[-1], FORMAT)
+            )
+
+    def verify(self) -> "Iterator[None]":
+        """Check the CRC, a kilobyte a step. Raises BlobError."""
+        crc = 0
+        end = self.size - CRC_BYTES
+        for offset in range(0, end, MAX_NODE_BYTES):
+            size = min(MAX_NODE_BYTES, end - offset)
+            self.node(offset, size)
+            crc = crc32(self._view[:size], crc)
+            yield
+        if crc != unpack("<I", self.read(end, CRC_BYTES))[0]:
+            raise BlobError("the fence blob is damaged: its checksum does not match")
+
+    def node(self, offset: int, size: int) -> bytearray:
+        """The bytes at `offset`, in a buffer that the next call overwrites."""
+        self._file.seek(offset)
+        if self._file.readinto(self._view[:size]) != size:
+            raise BlobError("the fence blob is cut short")
+        return self._node
+
+    def read(self, offset: int, size: int) -> bytes:
+        """The bytes at `offset`, to keep."""
+        if offset < 0 or offset + size > self.size:
+            raise BlobError("the fence blob is cut short")
+        self._file.seek(offset)
+        data = self._file.read(size)
+        if len(data) != size:
+            raise BlobError("the fence blob is cut short")
+        return data
+
+    def close(self) -> None:
+        self._file.close()

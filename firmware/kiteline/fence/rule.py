@@ -1,0 +1,112 @@
+"""All of a fence but its outline: who it is, and at what heights and times it applies."""
+
+from struct import unpack_from
+
+from kiteline.fence.model import DAY_S, OPEN, PROHIBITED
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Container
+
+    from kiteline.fence.blob import Blob
+
+# Size, property, shape, floor, top, windows, then the lengths of id, number and name, and a tag.
+HEAD = "<HBBiiBBBBH"
+HEAD_BYTES = 18
+NO_TOP = -0x40000000
+
+# Shapes, numbered as in MH/T 2008 table 6.
+AIRPORT = 0
+POLYGON = 1
+SECTOR = 2
+
+_DAY_MS = DAY_S * 1000
+
+
+class Rule:
+    """A fence's record in a blob. Text is decoded only when it is asked for."""
+
+    def __init__(self, blob: "Blob", offset: int) -> None:
+        head = blob.node(offset, 2)
+        self._data = data = blob.read(offset, head[0] | head[1] << 8)
+        fields: tuple[int, ...] = unpack_from(HEAD, data)
+        _, self.prop, self.shape, self.floor_cm, self.top_cm, self._windows = fields[:6]
+        self._name_end = HEAD_BYTES + data[13] + data[14] + data[15]
+
+    def key(self) -> bytes:
+        """What tells this fence from others, and stays the same in the next blob."""
+        return self._data[13 : self._name_end]
+
+    def fence_id(self) -> int | None:
+        digits = self._data[HEAD_BYTES : HEAD_BYTES + self._data[13]]
+        return int(digits.decode()) if digits else None
+
+    def number(self) -> bytes:
+        begin = HEAD_BYTES + self._data[13]
+        return self._data[begin : begin + self._data[14]]
+
+    def name(self) -> str:
+        return self._data[self._name_end - self._data[15] : self._name_end].decode()
+
+    def aliases(self) -> list[str]:
+        """Those of its name, id and number that it has, as text."""
+        fence_id = self.fence_id()
+        number = bytes(byte for byte in self.number() if 32 < byte < 127).decode()
+        texts = (self.name(), "" if fence_id is None else str(fence_id), number)
+        return [text for text in texts if text]
+
+    def label(self) -> str:
+        """What to call it in an alert."""
+        return self.name() or (self.aliases() or ["unnamed"])[0]
+
+    def windows(self) -> "list[tuple[int, int]]":
+        end = self._name_end + 8 * self._windows
+        return [unpack_from("<II", self._data, at) for at in range(self._name_end, end, 8)]
+
+    def parameters(self) -> bytes:
+        """What defined a sector or an airport surface."""
+        return self._data[self._name_end + 8 * self._windows :]
+
+    def alerts(self, permitted: "Container[str]") -> bool:
+        if self.prop == PROHIBITED:
+            return True
+        return self.prop != OPEN and not any(alias in permitted for alias in self.aliases())
+
+    def height_span(
+        self, height_cm: int | None, climb_cms: int, margin_cm: int, horizon_ms: int
+    ) -> tuple[int, int]:
+        """The first and last millisecond at the fence's heights; first > last if never."""
+        first_ms, last_ms = 0, horizon_ms
+        if height_cm is None or self.shape == AIRPORT:
+            return first_ms, last_ms
+        bounds = []  # how far within each bound the aircraft is, and how fast that grows
+        if self.floor_cm > 0:
+            bounds.append((height_cm - self.floor_cm + margin_cm, climb_cms))
+        if self.top_cm != NO_TOP:
+            bounds.append((self.top_cm - height_cm + margin_cm, -climb_cms))
+        for depth_cm, rate_cms in bounds:
+            if rate_cms > 0:
+                first_ms = max(first_ms, -(depth_cm * 1000 // rate_cms))
+            elif depth_cm < 0:
+                return 1, 0
+            elif rate_cms < 0:
+                last_ms = min(last_ms, depth_cm * 1000 // -rate_cms)
+        return first_ms, last_ms
+
+    def spans(self, first_ms: int, last_ms: int, time_ms: int | None) -> "list[tuple[int, int]]":
+        """The stretches between two moments after `time_ms` in which it is active, in order."""
+        if time_ms is None or not self._windows:
+            return [(first_ms, last_ms)] if first_ms <= last_ms else []
+        spans = []
+        for begin_s, end_s in self.windows():
+            opens_ms = begin_s * 1000 - time_ms
+            length_s = end_s - begin_s
+            openings: tuple[int, ...] = (opens_ms,)
+            if begin_s <= DAY_S and end_s <= DAY_S:
+                length_s = length_s % DAY_S or DAY_S
+                openings = (opens_ms % _DAY_MS - _DAY_MS, opens_ms % _DAY_MS)
+            for opens_ms in openings:
+                span = (max(first_ms, opens_ms), min(last_ms, opens_ms + length_s * 1000 + 999))
+                if span[0] <= span[1]:
+                    spans.append(span)
+        return sorted(spans)
