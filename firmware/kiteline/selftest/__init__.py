@@ -1,0 +1,120 @@
+"""The module's half of `kiteline check`. It runs from the console, in place of the loop.
+
+It prints a JSON line for each check, with a cause that the host puts into words.
+"""
+
+from kiteline import VERSION, boot, config, folder
+from kiteline.fence.blob import Blob
+from kiteline.fence.store import INSTALLED
+from kiteline.hardware import Hardware
+from kiteline.journal import Journal, JournalError
+from kiteline.selftest.link import check_link
+from kiteline.selftest.trial import Trial, report, say
+
+_SIGNALS_MS = 3000
+_RECEIVER_MS = 25000  # every baud rate, after a slow start
+_AUTOPILOT_MS = 5000
+
+
+def run(root: str, fix_wait_s: int = 60) -> None:
+    trial = _check_installation(root)
+    if trial:
+        try:
+            _check_signals(trial)
+            _check_journal(trial.parts)
+            _check_fences(trial.parts)
+            _check_receiver(trial, fix_wait_s)
+            check_link(trial)
+            _check_autopilot(trial)
+        finally:
+            trial.parts.release()
+    say({"done": True})
+
+
+def _check_installation(root: str) -> Trial | None:
+    cause = "board"
+    try:
+        parts = Hardware(root)
+        cause = "config"
+        settings = config.parse(folder.read(parts.installed, "config.json"))
+        cause = "board"
+        parts.configure(settings)
+    except boot.BAD_FILE:
+        report("installation", cause, firmware=VERSION)
+        return None
+    usable = parts.connector.context or not settings["broker"]["tls"]
+    report(
+        "installation",
+        "" if usable else "tls_files",
+        firmware=VERSION,
+        board=parts.board.get("name"),
+        serial=settings["aircraft"]["serial"],
+        chip_id=parts.chip_id.hex(),
+        last_crash=boot.last_crash(parts.files),
+    )
+    return Trial(parts, settings) if usable else None
+
+
+def _check_signals(trial: Trial) -> None:
+    say({"waiting": "signals"})
+    trial.parts.led.set(2, 50)
+    trial.parts.buzzer.set(2, 30)
+    trial.wait("signals", lambda: False, _SIGNALS_MS)
+    trial.parts.led.set(0, 0)
+    trial.parts.buzzer.set(0, 0)
+    report("signals")
+
+
+def _check_journal(parts: Hardware) -> None:
+    if not parts.flash:
+        report("journal", "no_partition")
+        return
+    try:
+        journal = Journal(parts.flash)
+    except (JournalError, OSError):
+        report("journal", "unreadable")
+    else:
+        sectors = parts.flash.sectors
+        report("journal", sectors=sectors, backlog=journal.backlog, dropped=journal.dropped)
+
+
+def _check_fences(parts: Hardware) -> None:
+    if parts.installed.size(INSTALLED) is None:
+        report("fences", "missing")
+        return
+    say({"waiting": "fences"})
+    try:
+        blob = Blob(parts.installed.open(INSTALLED, "rb"))
+    except (OSError, ValueError):
+        report("fences", "damaged")
+    else:
+        report("fences", count=blob.count, version=blob.version)
+        blob.close()
+
+
+def _check_receiver(trial: Trial, fix_wait_s: int) -> None:
+    if not trial.wait("receiver", lambda: trial.nmea.sentences > 0, _RECEIVER_MS):
+        report("receiver", "garbled" if trial.receiver_bytes else "silent")
+        report("fix", "receiver", skipped=True)
+        return
+    report("receiver", baud=trial.parts.gnss.baud, sentences=trial.nmea.sentences)
+    trial.wait("fix", lambda: trial.fix is not None, fix_wait_s * 1000)
+    if trial.fix:
+        names = ("sats", "hdop_x100", "lat_e7", "lon_e7", "time_ms")
+        report("fix", "", False, **{name: getattr(trial.fix, name) for name in names})
+    else:
+        report("fix", "no_fix")
+
+
+def _check_autopilot(trial: Trial) -> None:
+    uart = trial.parts.autopilot
+    if not trial.settings["autopilot"]["enabled"]:
+        report("autopilot", "disabled", skipped=True)
+    elif not uart:
+        report("autopilot", "no_uart")
+    else:
+        from kiteline.autopilot.mavlink import Reader
+
+        reader = Reader()
+        heard = trial.wait("autopilot", lambda: reader.feed(uart.read(512) or b""), _AUTOPILOT_MS)
+        report("autopilot", "" if heard else "silent")

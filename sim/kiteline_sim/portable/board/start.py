@@ -1,0 +1,106 @@
+"""Turns the unix port into a board: swaps the modules, mounts littlefs, and boots."""
+
+import builtins
+import os
+import sys
+
+import micropython
+import tls
+import vfs
+
+from kiteline_sim.portable.board import (
+    clock,
+    console,
+    esp32,
+    keyboard,
+    machine,
+    network,
+    sockets,
+    wire,
+)
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_YEAR_S = 365 * 86400
+
+
+class _Altered:
+    """A built-in module with a few names replaced."""
+
+    def __init__(self, module: object, **changes: object) -> None:
+        for name in dir(module):
+            if not name.startswith("__"):
+                setattr(self, name, getattr(module, name))
+        for name, value in changes.items():
+            setattr(self, name, value)
+
+
+class _Uname:
+    sysname = nodename = "esp32"
+    release = ".".join([str(part) for part in sys.implementation.version[:3]])
+    version = sys.version
+    machine = "Kiteline virtual board"
+
+
+class _Context:
+    """mbedTLS reads the host's clock here. On a board it reads the RTC, which starts in 2000."""
+
+    def __init__(self, protocol: int) -> None:
+        self._real = real = tls.SSLContext(protocol)
+        self.verify_mode = real.verify_mode
+        self.load_verify_locations = real.load_verify_locations
+        self.load_cert_chain = real.load_cert_chain
+
+    def wrap_socket(self, stream: object, **options: object) -> "Any":
+        if self.verify_mode == tls.CERT_REQUIRED and clock.time() < _YEAR_S:
+            raise ValueError("The certificate validity starts in the future")
+        self._real.verify_mode = self.verify_mode
+        return self._real.wrap_socket(stream, **options)
+
+
+def _swap_modules() -> None:
+    stand_ins: dict[str, Any] = {
+        "esp32": esp32,
+        "machine": machine,
+        "micropython": _Altered(micropython, kbd_intr=keyboard.kbd_intr),
+        "network": network,
+        "os": _Altered(os, uname=_Uname),
+        "socket": sockets,
+        "time": clock,
+        "tls": _Altered(tls, SSLContext=_Context),
+    }
+    sys.modules.update(stand_ins)
+    builtins.print = console.cooked_print  # type: ignore[assignment]
+    builtins.__repl_print__ = _echo  # type: ignore[attr-defined]
+    if wire.start["umqtt"]:  # frozen into the stock images
+        sys.path.append(wire.start["umqtt"])
+        __import__("umqtt.simple")
+
+
+def _echo(value: object) -> None:
+    if value is not None:
+        console.cooked_print(repr(value))
+
+
+def _mount() -> None:
+    partition = esp32.PARTITIONS["vfs"]
+    vfs.umount("/")
+    sys.path[:] = ["", ".frozen", "/lib"]
+    first = bytearray(8192)  # littlefs's two superblocks
+    partition.readblocks(0, first)
+    if first == b"\xff" * len(first):
+        vfs.VfsLfs2.mkfs(partition)
+    try:
+        vfs.mount(vfs.VfsLfs2(partition), "/")
+    except OSError:
+        wire.ask("corrupt")
+    os.chdir("/")
+
+
+def main() -> None:
+    _swap_modules()
+    _mount()
+    keyboard.type_ahead(bytes.fromhex(wire.start["typed"]))
+    console.run(wire.start["raw"])

@@ -1,0 +1,49 @@
+"""`kiteline board`, running for the length of a test."""
+
+import csv
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from support.run import need_micropython
+
+
+def wait_for(condition, what, within_s=120):
+    deadline_s = time.monotonic() + within_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline_s, f"gave up waiting for {what}"
+        time.sleep(0.05)
+    return result
+
+
+class VirtualBoard:
+    def __init__(self, folder, *options):
+        self.folder = Path(folder)
+        self._arguments = ["board", "--dir", str(folder), *map(str, options)]
+
+    def __enter__(self):
+        need_micropython()
+        command = [sys.executable, "-m", "kiteline_tools", *self._arguments]
+        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+        self.port = self.process.stdout.readline().strip()
+        assert self.port, "the board did not start"
+        return self
+
+    def __exit__(self, *_):
+        self.process.terminate()
+        self.process.communicate(timeout=60)
+
+    def mpremote(self, *arguments, ok=True):
+        """What stock mpremote prints."""
+        command = [sys.executable, "-m", "mpremote", "connect", self.port, *map(str, arguments)]
+        done = subprocess.run(
+            command, capture_output=True, text=True, timeout=200, stdin=subprocess.DEVNULL
+        )
+        assert (done.returncode == 0) == ok, done.stdout + done.stderr
+        return done.stdout
+
+    def signals(self, name):
+        """Each change of the led or the buzzer so far: (time_ms, freq_hz, duty_pct)."""
+        lines = (self.folder / "signals.csv").read_text().split("\n")[1:-1]
+        return [(int(t), int(hz), int(pct)) for t, n, hz, pct in csv.reader(lines) if n == name]
