@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from kiteline.gnss.fix import Fix
     from kiteline.state import State
 
-CONFIRM_MS = 2000
+CONFIRM_MS = 1800  # two seconds of fixes, which arrive unevenly
 MAX_HDOP_X100 = 250
 MIN_SATELLITES = 6
 # How far the autopilot's own position may be from ours, besides the distance flown in _LAG_S.
@@ -51,6 +51,7 @@ class BreachResponse:
         self._taken_over = False
         self._outcome: Outcome | None = None  # of our command, while it is under way
         self._fix: Fix | None = None
+        self._fix_ms = self._heartbeats = 0
         self._good_ms: int | None = None  # when the present run of good fixes inside began
         self._explain_ms: int | None = None
 
@@ -94,7 +95,11 @@ class BreachResponse:
     def _respond(self, now_ms: int) -> "Outcome | None":
         fix = self._state.fix
         obstacle = self._control.obstacle() or self._doubt(fix)
-        is_new, self._fix = fix is not self._fix, fix
+        if fix is not self._fix:
+            self._fix, self._fix_ms = fix, now_ms
+        # Acting on the heels of a heartbeat leaves the least time for a change of mode to hide in.
+        just_heard = self._vehicle.heartbeats != self._heartbeats
+        self._heartbeats = self._vehicle.heartbeats
         if obstacle:
             self._good_ms = None
             if self._explain_ms is not None and ticks.due(now_ms, self._explain_ms):
@@ -102,7 +107,7 @@ class BreachResponse:
                 return Outcome(self._action).finish(False, obstacle)
         elif self._good_ms is None:
             self._good_ms = now_ms
-        elif is_new and ticks.diff(now_ms, self._good_ms) >= CONFIRM_MS:
+        elif just_heard and ticks.diff(self._fix_ms, self._good_ms) >= CONFIRM_MS:
             return self._act()
         return None
 

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 _ORDERS = {2: modes.LAND, 3: modes.HOLD, 6: modes.RETURN}
 # The way out of a fence may be twice as long as the way in, and this much more.
 _WAY_OUT_SLACK_CM = 5000
+# An autopilot climbs to a height of its own before it returns. With the watch's margin of 15 m
+# these cover every height up to 75 m.
+_RETURN_HEIGHTS_CM = (3000, 6000)
 
 
 class Control:
@@ -71,9 +74,9 @@ class Control:
         if not fix or not home:
             return "the way home is unknown"
         here = (fix.lat_e7, fix.lon_e7)
-        # The autopilot picks its own height for the return, so every height counts. Ours is
-        # tried too: at "any height" we may seem to be leaving a fence that we would enter.
-        for height_cm in (self._state.height_cm, None):
+        now_cm = self._state.height_cm
+        higher = [] if now_cm is None else [cm for cm in _RETURN_HEIGHTS_CM if cm > now_cm]
+        for height_cm in [now_cm] + higher:
             if not self._is_clear(here, home, height_cm):
                 return "a fence is on the way home"
         return "home is across the fence" if self._crosses_own_fence(here, home) else ""
@@ -144,8 +147,8 @@ class Control:
         if not outside or not self._watch.inside_now:
             return False
         entry = (outside.lat_e7, outside.lon_e7)
-        if self._is_clear(entry, here, height_cm):
-            return False  # it came into force around us, or we climbed into it: no way is shorter
+        if not self._is_clear(entry, entry, height_cm):
+            return False  # it came into force around us, or we sank into it: no way is shorter
         allowed_cm = 2 * geo.distance_cm(entry[0], entry[1], here[0], here[1]) + _WAY_OUT_SLACK_CM
         whole_cm = geo.distance_cm(here[0], here[1], home[0], home[1])
         if whole_cm <= allowed_cm:
@@ -155,4 +158,4 @@ class Control:
             here[0] + (home[0] - here[0]) * allowed_cm // whole_cm,
             (here[1] + east_e7 * allowed_cm // whole_cm + 1800000000) % 3600000000 - 1800000000,
         )
-        return not self._is_clear(home, out_by, height_cm)
+        return not self._is_clear(out_by, out_by, height_cm)
