@@ -47,6 +47,8 @@ class Module:
             from kiteline import autopilot
 
             self.autopilot = autopilot.Autopilot(parts.autopilot, config, state, self.watch)
+        elif config["autopilot"]["enabled"]:
+            state.faults.add("autopilot")
         self.journal = journal = self._open_journal()
         self.uplink = Uplink(config, parts.network, state, parts.random(1)[0])
         if journal:

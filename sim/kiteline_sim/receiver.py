@@ -61,7 +61,7 @@ def epoch(time_ms: int, point: Point | None) -> bytes:
     )
 
 
-def _seen(point: Point | None, at_s: float, glitches: Sequence[Glitch]) -> Point | None:
+def as_seen(point: Point | None, at_s: float, glitches: Sequence[Glitch]) -> Point | None:
     for glitch in glitches:
         if point and glitch.at_s <= at_s < glitch.at_s + glitch.seconds:
             lat, lon = moved(point.lat, point.lon, glitch.north_m, glitch.east_m)
@@ -95,7 +95,7 @@ class Receiver:
             fix_ms = self.next_ms // 1000 * 1000
             if self.next_ms == fix_ms + _DELAY_MS:
                 at_s = (fix_ms - self._first_ms) / 1000
-                data += epoch(fix_ms, _seen(self._sample(fix_ms), at_s, self._glitches))
+                data += epoch(fix_ms, as_seen(self._sample(fix_ms), at_s, self._glitches))
             self.next_ms = fix_ms + 1000 + _DELAY_MS
             if self.next_ms > time_ms and data and self._rng.random() < 0.2:
                 cut = self._rng.randrange(len(data))

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from kiteline.record import Record
 
 _WINDOW_BATCHES = 3  # enough to keep a 115200-baud link full over a 200 ms round trip
-_FIRST_WINDOW = 2  # records
+_NARROWEST = 3  # records: about a second of a 9600-baud link
 _QUICK_MS = 800  # a batch answered sooner widens the window
 _SLOW_MS = 1500  # one answered later narrows it
 _READS_A_TURN = 48
@@ -32,8 +32,8 @@ class Outbox:
         self._held: Record | None = None  # read, but not for the batch that was being made
         self._unanswered: set[int] = set()
         self._batches: dict[int, tuple[int, int]] = {}  # first seq: ticks when sent, and size
-        self._window = _FIRST_WINDOW
-        self._widest = _FIRST_WINDOW
+        self._window = _NARROWEST
+        self._widest = _NARROWEST
 
     def take(self, now_ms: int, batch_limit: int) -> "list[Record] | None":
         self._now_ms = now_ms
@@ -46,13 +46,14 @@ class Outbox:
             unanswered.add(newest.seq)
             return [newest]
         self._widest = _WINDOW_BATCHES * batch_limit
-        size = min(batch_limit, max(1, self._window // _WINDOW_BATCHES))
+        size = min(batch_limit, self._window // _WINDOW_BATCHES)
         if size + sum([sent[1] for sent in self._batches.values()]) > self._window:
             return None
         batch = self._read(size)
         if not batch:
             return None
-        self._batches[batch[0].seq] = (now_ms, len(batch))
+        if not batch[0].is_end:  # a cloud may never answer that, and it says nothing of the link
+            self._batches[batch[0].seq] = (now_ms, len(batch))
         for record in batch:
             unanswered.add(record.seq)
         return batch
@@ -82,4 +83,4 @@ class Outbox:
             if took_ms < _QUICK_MS:
                 self._window = min(self._widest, self._window + sent[1])
             elif took_ms > _SLOW_MS:
-                self._window = max(1, self._window // 2)
+                self._window = max(_NARROWEST, self._window // 2)

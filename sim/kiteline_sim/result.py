@@ -1,0 +1,102 @@
+"""What happened in a run, and the figures that follow from it."""
+
+import time
+from bisect import bisect_right
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from kiteline_sim.ledger import Arrival, Ledger
+
+LIVE_LIMIT_MS = 5000  # AC-93-TM 4.4
+
+
+class Made(NamedTuple):
+    """A record that the journal was given."""
+
+    time_ms: int  # of the fix
+    lat_e7: int
+    lon_e7: int
+    height_cm: int | None
+    token: str
+    durable: bool  # False if the power went while it was being written
+    lead_up: bool  # from before the take-off was recognised, and so late of necessity
+
+
+class Span(NamedTuple):
+    kind: str
+    begin_ms: int
+    end_ms: int
+
+
+@dataclass
+class Result:
+    ledger: Ledger
+    first_ms: int
+    start_ms: int
+    utc_offset_min: int
+    end_ms: int = 0
+    written: list[Made] = field(default_factory=list)
+    alerts: list[dict[str, Any]] = field(default_factory=list)
+    signals: list[tuple[int, str, int, int]] = field(default_factory=list)  # time, pin, Hz, duty
+    backlog: list[tuple[int, int]] = field(default_factory=list)  # time and size, at each change
+    faults: list[Span] = field(default_factory=list)  # as they really fell
+    # From a fault, or power-on, until the broker is next heard. No record is live within one.
+    disturbed: list[tuple[int, int]] = field(default_factory=list)
+    recoveries_ms: list[int] = field(default_factory=list)  # the part of each after its fault
+    errors: list[str] = field(default_factory=list)  # exceptions that the firmware contained
+    handshakes_ms: list[int] = field(default_factory=list)  # when each TLS handshake began
+    overflowed_bytes: int = 0
+    published: int = 0
+    autopilot_events: list[dict[str, Any]] = field(default_factory=list)
+    board: dict[str, Any] = field(default_factory=dict)  # see Rig.inspect
+
+    @property
+    def arrivals(self) -> list[Arrival]:
+        return list(self.ledger.arrivals.values())
+
+    @property
+    def records(self) -> list[dict[str, Any]]:
+        """What the receiver got, in order of arrival."""
+        return [arrival.record for arrival in self.arrivals]
+
+    def stamp(self, time_ms: int) -> int:
+        local = time.gmtime(time_ms // 1000 + self.utc_offset_min * 60)
+        return int(time.strftime("%Y%m%d%H%M%S", local))
+
+    @cached_property
+    def made(self) -> list[tuple[Made, Arrival | None]]:
+        """Each record with its arrival. One torn by a power cut counts only if it survived."""
+        pairs = [
+            (made, self.ledger.arrivals.get(self.stamp(made.time_ms))) for made in self.written
+        ]
+        return [(made, arrival) for made, arrival in pairs if made.durable or arrival]
+
+    def is_live(self, made: Made) -> bool:
+        """Whether nothing stood in the way of its arriving in time."""
+        before = bisect_right(self.disturbed, (made.time_ms + LIVE_LIMIT_MS, 0))
+        return not made.lead_up and not (before and self.disturbed[before - 1][1] >= made.time_ms)
+
+    def fate(self, made: Made, arrival: Arrival | None) -> str:
+        """For pictures, which go by what happened: live, backfilled or lost."""
+        if not arrival:
+            return "lost"
+        return "live" if arrival.received_ms - made.time_ms < LIVE_LIMIT_MS else "backfilled"
+
+    def summary(self) -> dict[str, Any]:
+        arrived = [(made, arrival) for made, arrival in self.made if arrival]
+        live_ms = [got.received_ms - made.time_ms for made, got in arrived if self.is_live(made)]
+        return {
+            "made": len(self.made),
+            "delivered": len(self.ledger.arrivals),
+            "lost": len(self.made) - len(arrived),
+            "duplicates": self.ledger.duplicates,
+            "max_live_latency_ms": max(live_ms, default=0),
+            "flash_erases": self.board["erases"],
+            "backfilled": sum(self.fate(*pair) == "backfilled" for pair in arrived),
+            "dropped": self.board["dropped"],
+            "undelivered": self.backlog[-1][1] if self.backlog else 0,
+            "flights": len({made.token for made, _ in self.made}),
+            "max_recovery_ms": max(self.recoveries_ms, default=0),
+            "firmware_errors": len(self.errors),
+        }
