@@ -15,8 +15,9 @@ from kiteline.fence.model import BY_APPLICATION, FOREVER_S, PROHIBITED
 from kiteline.grid import Cell
 from kiteline_tools.errors import UserError
 from kiteline_tools.grid.cells import cell_at, children
-from kiteline_tools.grid.documents import Document, read_documents
+from kiteline_tools.grid.documents import Document
 from kiteline_tools.grid.fences import cells_to_fences, holds_cells
+from kiteline_tools.grid.reading import read_documents
 from kiteline_tools.grid.relations import Relation, relate
 from kiteline_tools.grid.store import Condition, Query, save, search
 from support.needs import ROOT
@@ -59,6 +60,7 @@ def database(tmp_path):
         "N50J243、N50J24353。",
         '管制网格\n\n序号;编码;名称\n1;"N50J243";东区\n2;N50J24353;West park',
         '["N50J243", "N50J24353"]',
+        '// zone 1\n[{"airspace_code": "N50J243"}, {"airspace_code": "N50J24353"},]',
         '{"airspace_code": "N50J243"}\n{"airspace_code": " n50j24353"}',
     ],
 )
@@ -89,7 +91,8 @@ def test_other_fence_files_are_not_taken_for_cells(text):
         ("M50J243\nN50J243", "line 1: 'M50J243'"),
         ("code\nN5OJ243\nN50J243", "line 2: 'N5OJ243'"),
         ("code\nN50J243\nelsewhere", "line 3: 'elsewhere'"),
-        ('{"airspace_code": "N50J"}\n{"airspace_code": }', "line 2: not JSON"),
+        ('{"airspace_code": "N50J"}\n{"airspace_code": }', "line 2.* not valid JSON"),
+        ('Exported\n{"airspace_code": "N50J"}', "line 2: JSON begins after"),
         ('[{"airspace_code": "N50J"}, {"airspace_code": 7}]', "item 2: expected"),
         ('{"airspace_code": "N50J", "a": NaN}', "finite"),
         ('{"airspace_code": "N50J", "a": "\\ud800"}', "surrogate"),
@@ -128,6 +131,7 @@ def test_a_stored_document_has_the_structure_of_the_draft(database):
         ("management.dbm", []),
         ("district=110108", ["N50J243"]),
         ("environment.weather.wind>4", ["N50J243"]),
+        ("district>110000", ["N50J243"]),
         ("by=O'Neil", ["N50J24353-1"]),
         ("by=' OR 1 --", []),
         ("dbm=" + "9" * 30, []),
@@ -219,7 +223,7 @@ def test_listed_cells_join_into_one_fence_with_its_hole():
         "\n".join(map(grid.code_of, [*cells, *children(cells[0])])), FILE
     )
     ((outer, hole),) = fence.shape.parts
-    assert (fence.name, fence.prop, fence.top_cm, notes) == ("cells", PROHIBITED, None, [])
+    assert (fence.name, fence.prop, fence.top_cm, notes) == ("grid cells", PROHIBITED, None, [])
     assert len(outer) == len(hole) == 4
     assert shapely.Polygon(outer).bounds == (399166667, 1162500000, 400000000, 1163333333)
     assert shapely.Polygon(hole).bounds == (399500000, 1162833333, 399666667, 1163000000)
@@ -269,5 +273,5 @@ def test_management_attributes_shape_the_fence_but_a_layer_does_not():
     ],
 )
 def test_unclear_terms_are_refused(terms, message):
-    with pytest.raises(UserError, match=f"line 1: .*{message}"):
+    with pytest.raises(UserError, match=f"item 1: .*{message}"):
         cells_to_fences(controlled("N50J", **terms), FILE)

@@ -1,4 +1,7 @@
-"""`kiteline grid`: airspace grid codes."""
+"""`kiteline grid`: airspace grid codes.
+
+What needs shapely, which is slow to load, is imported by the commands that use it.
+"""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -13,7 +16,7 @@ from kiteline.grid import MAX_LEVEL, Cell, code_of
 from kiteline_tools.errors import UserError
 from kiteline_tools.grid import relations
 from kiteline_tools.grid.cells import cell_at, describe, parse_code, split_fields
-from kiteline_tools.grid.documents import GROUPS, read_documents
+from kiteline_tools.grid.documents import GROUPS
 from kiteline_tools.grid.relations import Relation
 from kiteline_tools.grid.store import Condition, Query, save, search
 from kiteline_tools.notation import parse_number
@@ -95,7 +98,6 @@ def cover(
     datum: Annotated[str, typer.Option(help="Of the files: wgs84, gcj02 or bd09")] = "wgs84",
 ) -> None:
     """Print the fewest cells, of mixed levels, that cover some shapes."""
-    # Shapely is slow to import, and only this command needs it.
     from kiteline_tools.grid import cover, shapes
 
     if min_level > level:
@@ -126,6 +128,8 @@ def store(
     ] = None,
 ) -> None:
     """Add cells to a database, or update them."""
+    from kiteline_tools.grid.reading import read_documents
+
     parsed = [Condition.parse(setting) for setting in settings or []]
     if any(setting.group is None or setting.operator != "=" for setting in parsed):
         raise UserError(f"--set takes GROUP.NAME=VALUE; the groups are {', '.join(GROUPS)}")

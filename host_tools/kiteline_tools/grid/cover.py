@@ -6,12 +6,12 @@ from itertools import pairwise
 from typing import Any
 
 import shapely
-from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
 
 from kiteline import grid
-from kiteline.grid import HALF_TURN_STEPS, STEPS_PER_DEGREE, Cell
+from kiteline.grid import STEPS_PER_DEGREE, Cell
 from kiteline_tools.errors import UserError
+from kiteline_tools.fences.outline import on_globe
 from kiteline_tools.grid.cells import ancestor, children
 
 MAX_CELLS = 500_000
@@ -61,19 +61,8 @@ def _in_steps(shapes: Iterable[BaseGeometry]) -> BaseGeometry:
         error = steps - steps.round()
         return steps - error * (abs(error) <= _SNAP_STEPS)
 
-    parts = []
-    for shape in shapes:
-        part = shapely.make_valid(
-            shapely.transform(shape, scale), method="structure", keep_collapsed=False
-        )
-        west, _, east, _ = part.bounds
-        parts.append(part)
-        # Longitudes arrive unwrapped: what passes 180 degrees comes in at the other side.
-        if east > HALF_TURN_STEPS:
-            parts.append(translate(part, -2 * HALF_TURN_STEPS))
-        if west < -HALF_TURN_STEPS:
-            parts.append(translate(part, 2 * HALF_TURN_STEPS))
-    return shapely.union_all(parts)
+    scaled = [shapely.transform(on_globe(shape), scale) for shape in shapes]
+    return shapely.union_all(shapely.make_valid(scaled, method="structure", keep_collapsed=False))
 
 
 def _estimate(area: BaseGeometry, level: int, min_level: int) -> float:

@@ -11,20 +11,23 @@ from kiteline import grid
 from kiteline.fence.model import BY_APPLICATION, DAY_S, FOREVER_S, PROHIBITED, Fence, Polygon
 from kiteline.grid import Cell
 from kiteline_tools.errors import UserError
-from kiteline_tools.grid.documents import Document, Scalar, holds_cells, read_documents
+from kiteline_tools.grid.documents import Document, Scalar
+from kiteline_tools.grid.reading import holds_cells, read_documents
+from kiteline_tools.notation import parse_number
 
 __all__ = ["cells_to_fences", "holds_cells"]
 
 # Clauses 5.1.2.5 e and 5.1.2.4 k.
 _CONTROLLED = {"controlled", "controlled_airspace", "管制空域", "民用机场无人驾驶航空器管制区"}
 _NO = {"", "0", "false", "no", "none", "否", "无"}
+_DEFAULT_NAME = "grid cells"
 _MAX_HEIGHT_M = 100_000
 
 
 class _Terms(NamedTuple):
     """What cells must have in common to be joined into one fence."""
 
-    name: str
+    name: str = _DEFAULT_NAME
     prop: int = PROHIBITED
     floor_cm: int = 0
     top_cm: int | None = None
@@ -38,9 +41,9 @@ def cells_to_fences(text: str, path: Path) -> tuple[list[Fence], list[str]]:
     free = []
     for document in documents:
         if document.bare:
-            cells[_Terms(path.stem)].add(document.cell)
+            cells[_Terms()].add(document.cell)
         elif _is_controlled(document):
-            cells[_terms(document, path.stem)].add(document.cell)
+            cells[_terms(document)].add(document.cell)
         else:
             free.append(document)
     if free:
@@ -66,11 +69,11 @@ def _is_controlled(document: Document) -> bool:
     return False
 
 
-def _terms(document: Document, default_name: str) -> _Terms:
+def _terms(document: Document) -> _Terms:
     given: dict[str, list[Scalar]] = defaultdict(list)
     for group, name, value in document.attributes():
         if group == "management" and value is not None:
-            given[name].append(value)
+            given[name.strip().lower()].append(value)
     try:
         floor_cm = min(map(_centimetres, given["floor_m"]), default=0)
         top_cm = max(map(_centimetres, given["top_m"]), default=None)
@@ -79,14 +82,15 @@ def _terms(document: Document, default_name: str) -> _Terms:
         windows = _windows(given["begin"], given["end"])
     except ValueError as error:
         raise UserError(f"{document.place}: {error}") from None
-    name = str(given["name"][0]) if given["name"] else default_name
+    name = str(given["name"][0]) if given["name"] else _DEFAULT_NAME
     return _Terms(name, BY_APPLICATION, floor_cm, top_cm, windows)
 
 
 def _centimetres(value: Scalar) -> int:
-    if isinstance(value, bool | str) or value is None or not 0 <= value <= _MAX_HEIGHT_M:
+    metres = parse_number(value) if isinstance(value, str) else value
+    if metres is None or isinstance(metres, bool) or not 0 <= metres <= _MAX_HEIGHT_M:
         raise ValueError(f"a height of {value!r} is not a number from 0 to {_MAX_HEIGHT_M} m")
-    return round(value * 100)
+    return round(metres * 100)
 
 
 def _windows(begins: list[Scalar], ends: list[Scalar]) -> tuple[tuple[int, int], ...]:

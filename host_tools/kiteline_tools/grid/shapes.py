@@ -5,21 +5,21 @@ from pathlib import Path
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from kiteline.fence.model import Fence, Sector
 from kiteline_tools.fences.load import load_fences
-from kiteline_tools.fences.outline import outline
+from kiteline_tools.fences.outline import circle, outline
 from kiteline_tools.grid.cells import split_fields
 from kiteline_tools.notation import check_position, parse_degrees, parse_number
 from kiteline_tools.output import say
 
 MAX_RADIUS_M = 500_000
+_ARC_TOLERANCE_M = 0.05  # a tenth of the smallest cell
 
 
 def of_files(paths: list[Path], datum: str) -> list[BaseGeometry]:
     loaded = load_fences(paths, datum)
     for message in (*loaded.notes, *loaded.skipped):
         say(message)
-    return [outline(fence) for fence in loaded.fences]
+    return [outline(fence, _ARC_TOLERANCE_M) for fence in loaded.fences]
 
 
 def of_box(text: str) -> BaseGeometry:
@@ -38,7 +38,7 @@ def of_circle(text: str) -> BaseGeometry:
     (lat, lon), radius_m = _position(*centre), parse_number(radius)
     if not 1 <= radius_m <= MAX_RADIUS_M:
         raise ValueError(f"the radius must be from 1 to {MAX_RADIUS_M} m")
-    return outline(Fence(Sector(round(lat * 10**7), round(lon * 10**7), round(radius_m * 100))))
+    return circle(lat, lon, radius_m, _ARC_TOLERANCE_M)
 
 
 def _position(lat_text: str, lon_text: str) -> tuple[float, float]:

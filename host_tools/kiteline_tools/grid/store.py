@@ -5,7 +5,7 @@ import math
 import re
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -47,7 +47,7 @@ class Condition(NamedTuple):
     group: str | None
     name: str
     operator: str | None
-    text: str
+    value: Scalar
 
     @classmethod
     def parse(cls, text: str) -> "Condition":
@@ -55,17 +55,7 @@ class Condition(NamedTuple):
         if not match or not plain(text).isprintable() or (match[3] or "").startswith(tuple("<>=")):
             raise UserError(f"{text!r} is not NAME, or NAME then =, !=, <, <=, > or >= and a value")
         operator = "=" if match[2] == "==" else match[2]
-        return cls(*split_name(match[1]), operator, (match[3] or "").strip())
-
-    @property
-    def value(self) -> Scalar:
-        """The text as a number, true or false where it reads as one."""
-        try:
-            value = json.loads(self.text)
-        except (ValueError, RecursionError):
-            return self.text
-        finite = isinstance(value, float) and math.isfinite(value)
-        return value if finite or isinstance(value, int) else self.text
+        return cls(*split_name(match[1]), operator, _typed(match[3] or ""))
 
 
 @dataclass
@@ -165,7 +155,18 @@ def _put(database: sqlite3.Connection, given: Document, settings: Sequence[Condi
     return old is not None
 
 
+def _typed(text: str) -> Scalar:
+    """Text as a number, true or false where it reads as one."""
+    with suppress(ValueError, RecursionError):
+        value = json.loads(text)
+        if isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)):
+            return value
+    return text.strip()
+
+
 def _storable(value: Scalar) -> Scalar:
+    """What the index holds. "-85" and -85 are alike in it, as they are on a command line."""
+    value = _typed(value) if isinstance(value, str) else value
     if isinstance(value, bool):
         return json.dumps(value)
     return str(value) if isinstance(value, int) and abs(value) >= 2**63 else value
@@ -211,9 +212,7 @@ def _attribute_clause(condition: Condition) -> _Clause:
     if condition.operator is None:
         tests.append(("value NOT IN ('false', 0, '')", []))
     elif condition.operator in ("=", "!="):
-        # 110000 on a command line may mean the number or the text.
-        negation = "NOT" if condition.operator == "!=" else ""
-        tests.append((f"value {negation} IN (?, ?)", [value, condition.text]))
+        tests.append((f"value {condition.operator} ?", [value]))
     else:
         # SQLite would rank any text above any number.
         same_kind = "=" if isinstance(value, str) else "!="
