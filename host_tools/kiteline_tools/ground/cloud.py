@@ -4,6 +4,7 @@ Whatever `receive` returns has been committed, so the caller may acknowledge it.
 """
 
 import logging
+import re
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
@@ -19,7 +20,7 @@ from kiteline_tools.ground.dispatch import REACHABLE_MS, Dispatch
 from kiteline_tools.ground.instructions import FENCE_UPDATE, Instruction, Request
 from kiteline_tools.ground.intake import Intake
 from kiteline_tools.ground.records import ac93_text, cause_of, read_ac93, read_gb46750
-from kiteline_tools.ground.register import SERIAL, Register
+from kiteline_tools.ground.register import Register
 from kiteline_tools.ground.store import Store, read_records
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ Message = tuple[str, bytes]  # topic and payload
 
 POLL_EVERY_MS = 200
 _FENCE_NUDGE_LIFE_MS = 20_000  # a module asks every minute in any case
+_SERIAL = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 _log = logging.getLogger(__name__)
 
 
@@ -126,7 +128,7 @@ class Cloud:
         if topic != self.topic(serial, "up"):
             return None
         try:
-            if not SERIAL.fullmatch(serial):
+            if not _SERIAL.fullmatch(serial):
                 serial = ascii(serial[:64])
                 raise ValueError("the topic does not hold a serial")
             reply = self._route(serial, payload, now_ms)

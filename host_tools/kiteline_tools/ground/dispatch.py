@@ -87,6 +87,14 @@ class Dispatch:
         query = f"SELECT 1 FROM deliveries WHERE {_IS_OPEN} LIMIT 1"
         return self._database.execute(query).fetchone() is None
 
+    def is_awaited(self, number: int, now_ms: int) -> bool:
+        """Whether a module that can be reached has yet to answer."""
+        query = (
+            "SELECT 1 FROM deliveries JOIN modules USING (serial)"
+            f" WHERE command = ? AND {_IS_OPEN} AND seen_ms > ?"
+        )
+        return self._database.execute(query, (number, now_ms - REACHABLE_MS)).fetchone() is not None
+
     def answered(self, serial: str, msg_id: int, msg_no: int, success: bool, text: str) -> None:
         self._database.execute(
             "UPDATE deliveries SET state = ?, answer = ? WHERE id = ? AND serial = ?"

@@ -28,10 +28,10 @@ _BAD_STREAM = (OSError, EOFError, ValueError, AMQTTError, CodecError, MQTTError,
 
 @dataclass(frozen=True)
 class Rights:
-    """The one topic a client may publish to and the one it may subscribe to. None is any."""
+    """The topics that a client may publish and subscribe to. None is any."""
 
-    publish: str | None = None
-    subscribe: str | None = None
+    publish: tuple[str, ...] | None = None
+    subscribe: tuple[str, ...] | None = None
 
 
 # From a user name and password to rights; None refuses.
@@ -114,7 +114,7 @@ class Gate(ReaderAdapter):  # type: ignore[misc]
     async def _commit(self, body: bytes, has_id: bool) -> None:
         topic_end = 2 + int.from_bytes(body[:2], "big")
         topic = body[2:topic_end].decode()
-        if self.rights.publish not in (None, topic):
+        if self.rights.publish is not None and topic not in self.rights.publish:
             # MQTT 3.1.1 has no way to refuse a message but to close, and a PUBACK would be a lie.
             raise PermissionError(topic)
         if self._sink is not None:
@@ -123,7 +123,7 @@ class Gate(ReaderAdapter):  # type: ignore[misc]
     async def _may_subscribe(self, packet: bytes) -> bool:
         request = await SubscribePacket.from_stream(BufferReader(packet))
         topics = [topic for topic, _qos in request.payload.topics]
-        if all(self.rights.subscribe in (None, topic) for topic in topics):
+        if self.rights.subscribe is None or set(topics) <= set(self.rights.subscribe):
             return True
         refusal = SubackPacket.build(request.variable_header.packet_id, [_REFUSED] * len(topics))
         self._writer.write(refusal.to_bytes())

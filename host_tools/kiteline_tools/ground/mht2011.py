@@ -35,7 +35,9 @@ def encode(msg_id: int, msg_no: int, now_ms: int, **body: Any) -> bytes:
 
 
 class Dialogue:
-    def __init__(self, store: Store, register: Register, intake: Intake, dispatch: Dispatch) -> None:
+    def __init__(
+        self, store: Store, register: Register, intake: Intake, dispatch: Dispatch
+    ) -> None:
         self._store = store
         self._register = register
         self._intake = intake

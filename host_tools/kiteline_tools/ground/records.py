@@ -114,7 +114,9 @@ def _local_s(stamp: int) -> int:
     return days * 86_400 + hour * 3600 + minute * 60 + second
 
 
-def read_gb46750(serial: str, packet: gb46750.Packet, utc_offset_min: int) -> tuple[FlightKey, Point]:
+def read_gb46750(
+    serial: str, packet: gb46750.Packet, utc_offset_min: int
+) -> tuple[FlightKey, Point]:
     if packet["serial"] != serial:
         raise ValueError("the packet carries another module's serial")
     if packet["origin"] != "takeoff":  # a control station moves, so it cannot name the flight
@@ -122,7 +124,9 @@ def read_gb46750(serial: str, packet: gb46750.Packet, utc_offset_min: int) -> tu
     else:
         fields = gb46750.to_ac93(packet, utc_offset_min)
     takeoff = _scaled(fields["LatiPilot"], 10**7), _scaled(fields["LongPilot"], 10**7)
-    key = FlightKey(serial, fields["OrderID"], None, fields["UASID"], fields["Coordinate"], *takeoff)
+    key = FlightKey(
+        serial, fields["OrderID"], None, fields["UASID"], fields["Coordinate"], *takeoff
+    )
     return key, Point(
         packet["time_ms"],
         fields["TimeStamp"],

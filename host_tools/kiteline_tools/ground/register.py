@@ -3,19 +3,21 @@
 import base64
 import hashlib
 import hmac
-import re
 import secrets
+from pathlib import Path
 from typing import NamedTuple
 
+from kiteline_tools import identifiers
 from kiteline_tools.errors import UserError
 from kiteline_tools.ground.database import Database
+from kiteline_tools.output import write_file
+from kiteline_tools.textfiles import read_text
 
-SERIAL = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 STATION_USER = "@station"  # no serial can be this
-_REGISTRATION = re.compile(r"UAS[0-9A-Z]{8}")
 _REVISION = "register_revision"
 # mosquitto's own count. Passwords are 144 random bits, so there is nothing for more to slow down.
 _ROUNDS = 101
+_MIN_SECRET_CHARS = 16
 
 
 def new_secret() -> str:
@@ -23,11 +25,44 @@ def new_secret() -> str:
     return "k" + secrets.token_hex(18)
 
 
+def kept_secret(path: Path) -> str:
+    """The secret in a file that only its owner can read, made on first use."""
+    if not path.exists():
+        write_file(path, new_secret() + "\n", secret=True)
+    secret = read_text(path).strip()
+    if len(secret) < _MIN_SECRET_CHARS or not (secret.isascii() and secret.isprintable()):
+        raise UserError(
+            f"{path}: expected one line of at least {_MIN_SECRET_CHARS} ASCII characters;"
+            " delete the file to have a new one made"
+        )
+    return secret
+
+
+def page_token(folder: Path) -> str:
+    return kept_secret(folder / "token")
+
+
 def hash_password(password: str, salt: bytes | None = None) -> str:
     """In the form that mosquitto 2 reads."""
     salt = salt or secrets.token_bytes(12)
     digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, _ROUNDS)
     return f"$7${_ROUNDS}${base64.b64encode(salt).decode()}${base64.b64encode(digest).decode()}"
+
+
+def topics_of(prefix: str, serial: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Where a module may publish, and where it may listen. The topic `check` is for the self-test."""
+    return (f"{prefix}/{serial}/up", f"{prefix}/{serial}/check"), (f"{prefix}/{serial}/down",)
+
+
+class Applicant(NamedTuple):
+    serial: str
+    registration: str | None
+
+    @classmethod
+    def tidied(cls, serial: str, registration: str = "") -> "Applicant":
+        """Raises ValueError."""
+        mark = identifiers.registration(registration)
+        return cls(identifiers.serial(serial), None if mark == identifiers.UNREGISTERED else mark)
 
 
 class Entry(NamedTuple):
@@ -53,8 +88,8 @@ class Register:
             self._holders = {entry.registration: serial for serial, entry in self.entries.items()}
             self.revision = revision
 
-    def add(self, modules: list[tuple[str, str | None]], *, replace: bool = False) -> list[str]:
-        """Enter all the (serial, registration) pairs or none. Returns their new passwords."""
+    def add(self, modules: list[Applicant], *, replace: bool = False) -> list[str]:
+        """Enter all of them or none. Returns their new passwords."""
         with self._database.transaction():
             passwords = [self._add(*module, replace=replace) for module in modules]
             self._database.set_setting(_REVISION, secrets.token_hex(8))
@@ -81,10 +116,6 @@ class Register:
         return self._holders.get(registration, serial) != serial
 
     def _add(self, serial: str, registration: str | None, replace: bool) -> str:
-        if not SERIAL.fullmatch(serial):
-            raise UserError(f"serial {serial!r}: expected up to 64 letters, digits, '.', '_' or '-'")
-        if registration and not _REGISTRATION.fullmatch(registration):
-            raise UserError(f"{serial}: registration {registration!r} is not UAS and 8 characters")
         for holder, held in self._database.execute(
             "SELECT serial, registration FROM register WHERE serial = ? OR registration = ?",
             (serial, registration),

@@ -1,0 +1,166 @@
+"""Many modules, each on a connection of its own, from one thread.
+
+A paho client for each would cost more than the station that is being measured.
+"""
+
+import json
+import selectors
+import socket
+import struct
+import time
+
+from kiteline.record import Flight, Identity, Record
+from kiteline.report import ac93
+from kiteline_tools.errors import UserError
+from kiteline_tools.ground.addresses import Address
+from kiteline_tools.ground.settings import now_ms
+
+HOME = 39.0, 116.0
+_CONNECT, _CONNACK, _PUBLISH_QOS1, _PUBACK, _SUBSCRIBE, _SUBACK = 0x10, 0x20, 0x32, 0x40, 0x82, 0x90
+_HEARTBEAT_EVERY_S = 10
+_HEALTH = json.dumps({"fix": True, "sats": 14, "signal_dbm": -71, "backlog": 0, "dropped": 0})
+
+
+def _text(value: str) -> bytes:
+    return struct.pack(">H", len(value)) + value.encode()
+
+
+def _packet(kind: int, body: bytes) -> bytes:
+    size, header = len(body), bytearray([kind])
+    while size > 127:
+        header.append(size & 127 | 128)
+        size >>= 7
+    return bytes((*header, size)) + body
+
+
+class _Module:
+    def __init__(self, index: int, address: Address, serial: str, password: str) -> None:
+        self.serial = serial
+        self.sent_at: dict[int, float] = {}
+        self.socket = socket.create_connection(address)
+        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._unread = b""
+        self._number = self._records = 0
+        lat_e7 = round((HOME[0] + index % 32 / 32) * 1e7)
+        lon_e7 = round((HOME[1] + index // 32 / 32) * 1e7)
+        identity = Identity(serial, "91110000100000000R", "UAS-DEFAULT", 480)
+        self._flight = Flight(identity, "bench000", now_ms(), lat_e7, lon_e7, 5000)
+        login = _text(serial) * 2 + _text(password)
+        self.socket.sendall(_packet(_CONNECT, _text("MQTT") + b"\x04\xc2\0\0" + login))
+        self.socket.sendall(_packet(_SUBSCRIBE, b"\0\1" + _text(f"kiteline/{serial}/down") + b"\1"))
+
+    def record(self) -> Record:
+        self._records += 1
+        flight, step = self._flight, self._records
+        record = Record(
+            flight, flight.time_ms + step * 1000, flight.lat_e7 + step * 900, flight.lon_e7
+        )
+        record.seq, record.alt_cm, record.speed_cms, record.course_ddeg = step, 13_000, 1000, 0
+        return record
+
+    def publish(self, payload: str) -> None:
+        self._number += 1
+        head = _text(f"kiteline/{self.serial}/up") + struct.pack(">H", self._number % 65535 + 1)
+        self.socket.sendall(_packet(_PUBLISH_QOS1, head + payload.encode()))
+
+    def request(self, msg_id: int, data: object) -> None:
+        head = {"msg_id": msg_id, "msg_no": self._number, "res": 1, "des": 3, "timestamp": now_ms()}
+        self.sent_at[self._number] = time.perf_counter()
+        self.publish(json.dumps({"head": head, "data": data}))
+
+    def report(self) -> None:
+        record = self.record()
+        point = {"regno": "UAS-DEFAULT", "seq": record.seq, "time": record.time_ms, "ht": 8000}
+        point |= {
+            "lng": record.lon_e7,
+            "lat": record.lat_e7,
+            "alt": 13_000,
+            "spd": 10.0,
+            "head": 0.0,
+        }
+        self.request(50006, {"points": [{**point, "ac93": json.loads(ac93.encode(record))}]})
+
+    def read(self) -> list[tuple[int, bytes]]:
+        if not (data := self.socket.recv(65536)):
+            raise UserError(f"mosquitto closed the connection of {self.serial}")
+        data, packets = self._unread + data, []
+        while len(data) >= 2:  # nothing that comes down needs more than two bytes of length
+            start, size = (
+                (2, data[1]) if data[1] < 128 else (3, data[1] - 128 + 128 * sum(data[2:3]))
+            )
+            if len(data) < start + size:
+                break
+            packets.append((data[0], data[start : start + size]))
+            data = data[start + size :]
+        self._unread = data
+        return packets
+
+
+class Fleet:
+    def __init__(self, address: Address, passwords: dict[str, str]) -> None:
+        self._modules = [_Module(n, address, *login) for n, login in enumerate(passwords.items())]
+        self._selector = selectors.DefaultSelector()
+        self._acknowledged = 0
+        self._delays_ms: list[float] = []
+        for module in self._modules:
+            self._selector.register(module.socket, selectors.EVENT_READ, module)
+        self._await_broker(2 * len(self), 30)
+
+    def __len__(self) -> int:
+        return len(self._modules)
+
+    def close(self) -> None:
+        self._selector.close()
+        for module in self._modules:
+            module.socket.close()
+
+    def fly(self, seconds: int, patience_s: float) -> list[float]:
+        """A record a second from each, with heartbeats. Returns the delay of every 60006."""
+        started, count = time.perf_counter(), seconds * len(self)
+        for turn in range(count):
+            self._listen(0)
+            while (early_s := started + turn / len(self) - time.perf_counter()) > 0:
+                self._listen(early_s)
+            second, index = divmod(turn, len(self))
+            self._modules[index].report()
+            if (second + index) % _HEARTBEAT_EVERY_S == 0:
+                self._modules[index].request(
+                    50002, {"regno": "UAS-DEFAULT", "information": _HEALTH}
+                )
+        deadline = time.monotonic() + patience_s
+        while any(module.sent_at for module in self._modules) and time.monotonic() < deadline:
+            self._listen(0.1)
+        return self._delays_ms
+
+    def burst(self, messages: int, records_each: int, patience_s: float) -> None:
+        """Leave ac93 messages with the broker."""
+        self._acknowledged = 0
+        for turn in range(messages):
+            module = self._modules[turn % len(self)]
+            module.publish(
+                f"[{','.join(ac93.encode(module.record()) for _ in range(records_each))}]"
+            )
+        self._await_broker(messages, patience_s)
+
+    def _await_broker(self, acknowledgements: int, patience_s: float) -> None:
+        deadline = time.monotonic() + patience_s
+        while self._acknowledged < acknowledgements:
+            if time.monotonic() > deadline:
+                raise UserError("mosquitto does not answer")
+            self._listen(0.1)
+
+    def _listen(self, wait_s: float) -> None:
+        for key, _ in self._selector.select(wait_s):
+            for kind, body in key.data.read():
+                self._acknowledged += kind in (_CONNACK, _SUBACK, _PUBACK)
+                if kind == _PUBLISH_QOS1:
+                    self._received(key.data, body)
+
+    def _received(self, module: _Module, body: bytes) -> None:
+        start = 4 + int.from_bytes(body[:2], "big")
+        module.socket.sendall(_packet(_PUBACK, body[start - 2 : start]))
+        message = json.loads(body[start:])
+        msg_id, msg_no = message["head"]["msg_id"], message["head"]["msg_no"]
+        sent_at = module.sent_at.pop(msg_no, None) if msg_id > 60_000 else None
+        if sent_at is not None and (msg_id, message["code"]) == (60006, 10001):
+            self._delays_ms.append((time.perf_counter() - sent_at) * 1000)

@@ -1,0 +1,1 @@
+"""The options and subcommands of `kiteline ground`."""
