@@ -116,7 +116,7 @@ def _unsigned_degrees(text: str, compact: bool) -> float | None:
         parts[-1] += found[4] or ""
     elif _PLAIN.fullmatch(text):
         return parse_number(text)
-    elif found := _SEXAGESIMAL.fullmatch(text):
+    elif not text.endswith("-") and (found := _SEXAGESIMAL.fullmatch(text)):
         parts = [part for part in found.groups() if part]
     else:
         return None

@@ -126,5 +126,6 @@ def _check_extent(data: bytes, place: str) -> None:
 
 def _cell_text(cell: object) -> str:
     if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
+        # A spreadsheet keeps 15 digits. Printing more would pass invented ones off as exact.
+        return str(int(cell)) if abs(cell) < 1e15 else f"{cell:.14e}"
     return str(cell).strip()

@@ -52,6 +52,13 @@ def decode(data: bytes, place: str) -> str:
     return text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def is_wide_text(data: bytes) -> bool:
+    """Whether zero bytes come from UTF-16 or UTF-32, and not from a binary format."""
+    encoding = _marked(data)
+    start = data[:_SAMPLE_BYTES].decode(encoding, "ignore") if encoding else "\0"
+    return not re.search("[\0-\x08]", start)
+
+
 def tidy(text: str) -> str:
     """A name on one line, in one spelling, with nothing in it that a terminal would obey."""
     text = re.sub(r"\x1b\[[0-9;]*m|[\u200b\ufeff\ufffe\uffff\ud800-\udfff]", "", text)

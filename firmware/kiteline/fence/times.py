@@ -32,9 +32,11 @@ def _moment(value: "Any", is_end: bool) -> "tuple[int, bool]":
     if text in _OPEN:
         return FOREVER_S if is_end else 0, False
     try:
-        if text.isdigit() and len(text) in (9, 10, 13):  # Unix seconds or milliseconds
-            seconds, daily = int(text[:10]), False
-        elif isinstance(value, str) or len(text) in (8, 12, 14, 15):
+        if text.isdigit() and len(text) in (9, 10):
+            seconds, daily = int(text), False
+        elif text.isdigit() and (len(text) == 13 or len(text) > 14):
+            seconds, daily = int(text) // 1000, False
+        elif isinstance(value, str) or len(text) in (8, 12, 14):  # digits such as 202603010800
             seconds, daily = _written(text, is_end)
         else:
             raise ValueError
@@ -44,8 +46,6 @@ def _moment(value: "Any", is_end: bool) -> "tuple[int, bool]":
 
 
 def _written(text: str, is_end: bool) -> "tuple[int, bool]":
-    if text.isdigit() and len(text) == 15:  # milliseconds, and the year 9999 or so
-        return FOREVER_S, False
     text, offset_s = _split_offset(text)
     for separator in "T-/:.":
         text = text.replace(separator, " ")

@@ -1,0 +1,26 @@
+"""Opening a blob that a user names, and whether it fits a board."""
+
+import io
+from pathlib import Path
+
+from kiteline.fence.blob import MAGIC, Blob, BlobError
+from kiteline_tools.errors import UserError
+from kiteline_tools.textfiles import read_bytes
+
+
+def is_blob(data: bytes) -> bool:
+    return data.startswith(MAGIC)
+
+
+def read_blob(path: Path) -> tuple[bytes, Blob]:
+    data = read_bytes(path)
+    return data, open_blob(data, str(path))
+
+
+def open_blob(data: bytes, place: str) -> Blob:
+    if not is_blob(data):
+        raise UserError(f"{place}: not a fence blob; `kiteline fence build` makes one")
+    try:
+        return Blob(io.BytesIO(data))
+    except BlobError as error:
+        raise UserError(f"{place}: {error}") from error

@@ -1,0 +1,28 @@
+"""Fences as RFC 7946 GeoJSON, which `fence build` reads back to the same fences."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import shapely
+
+from kiteline.fence.model import Fence, Polygon
+from kiteline_tools.fences.airspace import format_shape
+from kiteline_tools.fences.describe import properties
+from kiteline_tools.fences.outline import on_globe, outline
+
+
+def write_geojson(fences: Sequence[Fence], version: int) -> str:
+    """One feature a line, so that two exports can be compared."""
+    head = '{"type":"FeatureCollection",' + (f'"current_fence_version":{version},' * bool(version))
+    lines = (json.dumps(_feature(f), ensure_ascii=False, separators=(",", ":")) for f in fences)
+    return head + '"features":[\n' + ",\n".join(lines) + "\n]}\n"
+
+
+def _feature(fence: Fence) -> dict[str, Any]:
+    drawn = shapely.orient_polygons(on_globe(outline(fence)))
+    values = properties(fence)
+    if not isinstance(fence.shape, Polygon):
+        values["mht2011_arcs"] = format_shape(fence.shape)
+    geometry = shapely.geometry.mapping(shapely.transform(drawn, lambda xy: xy.round(7)))
+    return {"type": "Feature", "properties": values, "geometry": geometry}

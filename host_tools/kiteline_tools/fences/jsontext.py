@@ -1,0 +1,110 @@
+"""JSON as it is typed, or copied out of a standard: comments, curly quotes, stray commas."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from kiteline_tools.errors import UserError
+from kiteline_tools.fences.source import MAX_DEPTH, Source, check_vertex_count
+from kiteline_tools.notation import plain
+
+# Possessive, so that a string which never closes is scanned once.
+_STRING = r'"(?:[^"\\\n]++|\\.)*+"?'
+_COMMENT = r"//[^\n]*|/\*.*?(?:\*/|\Z)"
+_TOKEN = re.compile(
+    rf"(?P<string>{_STRING})|(?P<comment>{_COMMENT}|```[a-z]*)"
+    r"|(?P<curly>[“”＂][^“”＂\"\n]*[“”＂\"]?)|(?P<ellipsis>\.\.\.+|…+)"
+    r"|(?P<wide>[\uff01-\uff5e\u3000\xa0−]+)",
+    re.DOTALL,
+)
+_COMMAS = re.compile(rf"{_STRING}|(?P<spare>,(?=\s*+[,\]}}]))|(?P<leading>[\[{{]\s*+),")
+_MISSING_COMMA = re.compile(rf'(?P<value>{_STRING}|[\d\]}}el])(?P<gap>(?=\s++"[^"\n]*+"\s*+:))?')
+_REPAIRS = {
+    "comment": "ignored comments in the JSON",
+    "curly": "read curly quotation marks as straight ones",
+    "ellipsis": "ignored an ellipsis (...) in the JSON; whatever it stands for is missing",
+    "wide": "read full-width characters as ASCII",
+}
+_START = re.compile(rf"(?>\s|\x1e|```[a-z]*|{_COMMENT})*+[{{\[｛［]", re.DOTALL)
+_BETWEEN_VALUES = re.compile(r"[\s\x1e]*")
+
+
+def is_json(text: str) -> bool:
+    return _START.match(text) is not None
+
+
+def parse_json(text: str, source: Source) -> list[Any]:
+    """Each value in the text. There is more than one in JSON lines, or in files joined together."""
+    _check_size(text, source.label)
+    try:
+        try:
+            return list(_values(text))
+        except json.JSONDecodeError:
+            return list(_values(_mended(text, source)))
+    except json.JSONDecodeError as error:
+        ended = not error.doc[error.pos :].strip()
+        cause = "the file is cut short" if ended else error.msg.removesuffix(" at").lower()
+        place = f"{source.label}, line {error.lineno}, column {error.colno}"
+        raise UserError(f"{place}: not valid JSON: {cause}") from error
+    except (ValueError, RecursionError) as error:
+        raise UserError(f"{source.label}: not valid JSON: {error}") from error
+
+
+def _check_size(text: str, place: str) -> None:
+    bare = re.sub(rf"{_STRING}|{_COMMENT}", "", text, flags=re.DOTALL).encode(errors="replace")
+    others = bytes(byte for byte in range(256) if byte not in b"[]{}")
+    brackets = np.frombuffer(bare.translate(None, others), np.uint8)
+    opens = (brackets == ord("[")) | (brackets == ord("{"))
+    # A vertex is a pair of brackets with no others inside it.
+    check_vertex_count(int((opens[:-1] & ~opens[1:]).sum()), place)
+    if np.cumsum(opens.astype(np.int8) * 2 - 1, dtype=np.int32).max(initial=0) > MAX_DEPTH:
+        raise UserError(f"{place}: nested deeper than the limit of {MAX_DEPTH} levels")
+
+
+def _values(text: str) -> Iterator[Any]:
+    decoder = json.JSONDecoder(strict=False, object_pairs_hook=_object)
+    at = 0
+    while (gap := _BETWEEN_VALUES.match(text, at)) and gap.end() < len(text):
+        value, at = decoder.raw_decode(text, gap.end())
+        yield value
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Python keeps the last of two equal keys, which could drop a whole list of fences."""
+    result = dict(pairs)
+    if len(result) < len(pairs):
+        for key, value in pairs:
+            if value is not result[key] and value != result[key]:
+                raise ValueError(f"the key {key!r} appears twice in one object")
+    return result
+
+
+def _mended(text: str, source: Source) -> str:
+    """Line ends are kept, so that a later error names the user's own line."""
+
+    def token(found: re.Match[str]) -> str:
+        kind = str(found.lastgroup)
+        if kind == "string":
+            return found[0]
+        source.note(_REPAIRS[kind])
+        if kind == "curly":
+            return f'"{found[0][1:-1]}"'
+        return plain(found[0]) if kind == "wide" else "\n" * found[0].count("\n")
+
+    def spare_comma(found: re.Match[str]) -> str:
+        if not found.lastgroup:
+            return found[0]
+        source.note("ignored spare commas in the JSON")
+        return found["leading"] or ""
+
+    def missing_comma(found: re.Match[str]) -> str:
+        if found["gap"] is None:
+            return found[0]
+        source.note("supplied a missing comma in the JSON")
+        return found[0] + ","
+
+    text = _COMMAS.sub(spare_comma, _TOKEN.sub(token, text))
+    return _MISSING_COMMA.sub(missing_comma, text)

@@ -1,0 +1,158 @@
+"""Users' fence files, each recognised by its content, merged into one set."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from kiteline.fence.model import Fence
+from kiteline_tools.archives import is_zip, unpack
+from kiteline_tools.errors import UserError
+from kiteline_tools.fences import caac
+from kiteline_tools.fences.blobs import is_blob, open_blob
+from kiteline_tools.fences.compile import read_fences
+from kiteline_tools.fences.datums import Datum
+from kiteline_tools.fences.documents import read_json
+from kiteline_tools.fences.jsontext import is_json
+from kiteline_tools.fences.kml import is_kml, read_kml
+from kiteline_tools.fences.mht2008 import is_mht2008, read_mht2008
+from kiteline_tools.fences.source import Entry, Source, check_vertex_count
+from kiteline_tools.grid.fences import cells_to_fences, holds_cells
+from kiteline_tools.notation import quoted
+from kiteline_tools.sheets import Sheet, is_workbook, read_sheets, text_sheet
+from kiteline_tools.textfiles import decode, is_wide_text, read_bytes
+
+_FORMATS = "GeoJSON, KML, KMZ, MH/T 2011 JSON, MH/T 2008 records, grid codes or CAAC's table"
+_FOREIGN = {
+    b"\x00\x00\x27\x0a": "a shapefile; convert it to GeoJSON in WGS-84",
+    b"SQLite format 3": "a database; for grid cells, save what `kiteline grid query` prints",
+    b"%PDF": "a PDF; copy its table into a spreadsheet",
+    b"\x1f\x8b": "compressed with gzip; unpack it",
+    b"Rar!": "a RAR archive; unpack it",
+}
+
+
+@dataclass
+class FenceSet:
+    fences: list[Fence] = field(default_factory=list)
+    version: int = 0
+    notes: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+
+
+def load_fences(paths: Sequence[Path], datum: str = "wgs84") -> FenceSet:
+    """Raises UserError for a wrong value, and for a file in which nothing makes a fence."""
+    sources: list[Source] = []
+    for path in paths:
+        found = list(_sources(read_bytes(path), str(path), Datum(datum)))
+        if not any(source.entries or source.version for source in found):
+            raise UserError(_nothing_in(path, found))
+        sources += found
+        check_vertex_count(sum(source.vertices for source in sources), str(path))
+    result = FenceSet(version=max((source.version for source in sources), default=0))
+    for source in sources:
+        result.notes += source.notes()
+        result.skipped += source.skipped
+    # Versions apply oldest first, in whatever order the shell listed their files.
+    sources.sort(key=lambda source: source.version)
+    _merge([entry for source in sources for entry in source.entries], result)
+    return result
+
+
+def _nothing_in(path: Path, sources: list[Source]) -> str:
+    skipped = [line for source in sources for line in source.skipped]
+    if not skipped:
+        return f"{path}: holds no fences"
+    others = f" (and {len(skipped) - 1} more were skipped)" if skipped[1:] else ""
+    return f"{skipped[0]}{others}, so the file holds no fences"
+
+
+def _merge(entries: list[Entry], result: FenceSet) -> None:
+    kept: dict[object, Entry] = {}
+    for entry in entries:
+        earlier = kept.pop(entry.fence_id, None)
+        if earlier and entry.fence != earlier.fence:
+            verb = "replaced" if entry.fence else "deleted"
+            result.notes.append(f"{entry.place}: {verb} fence {entry.fence_id} of {earlier.place}")
+        if entry.fence:
+            kept[object() if entry.fence_id is None else entry.fence_id] = entry
+        elif not earlier:
+            result.notes.append(
+                f"{entry.place}: deletes fence {entry.fence_id}, which no input has"
+            )
+    result.fences = [entry.fence for entry in kept.values() if entry.fence]
+    for position, fence in enumerate(result.fences, 1):
+        # An alert must be able to say which fence it is about.
+        fence.name = fence.name or (
+            f"#{position}" if fence.fence_id is None else str(fence.fence_id)
+        )
+
+
+def _sources(data: bytes, label: str, datum: Datum) -> Iterator[Source]:
+    members = [(label, data)]
+    if is_zip(data) and not is_workbook(data):
+        members = [(f"{label}, {name}", part) for name, part in unpack(data, label, _is_member)]
+        if not members:
+            raise UserError(f"{label}: the archive holds no KML or GeoJSON file")
+    for name, content in members:
+        source = Source(name, datum)
+        _read(content, source)
+        source.close()
+        yield source
+
+
+def _is_member(name: str) -> bool:
+    return name.endswith((".kml", ".geojson")) and not name.startswith("__macosx/")
+
+
+def _read(data: bytes, source: Source) -> None:
+    for magic, advice in _FOREIGN.items():
+        if data.startswith(magic):
+            raise UserError(f"{source.label}: this is {advice}")
+    if is_workbook(data):
+        _read_table(read_sheets(data, source.label, caac.is_header), source)
+    elif is_blob(data):
+        source.always_wgs84("a blob")
+        source.version = open_blob(data, source.label).version
+        source.entries += [Entry(source.label, f.fence_id, f) for f in read_fences(data)]
+    elif is_mht2008(data) and not is_wide_text(data):
+        read_mht2008(data, source)
+    else:
+        _read_text(decode(data, source.label), source)
+
+
+def _read_text(text: str, source: Source) -> None:
+    if not text.strip():
+        raise UserError(f"{source.label}: the file is empty")
+    if holds_cells(text):
+        _read_cells(text, source)
+    elif is_json(text):
+        read_json(text, source)
+    elif is_kml(text):
+        read_kml(text, source)
+    else:
+        _read_table([text_sheet(text, source.label, caac.is_header)], source)
+
+
+def _read_cells(text: str, source: Source) -> None:
+    source.always_wgs84("the airspace grid")
+    fences, notes = cells_to_fences(text, Path(source.label))
+    for note in notes:
+        if "make no fence" in note:
+            source.skipped.append(note)
+        else:
+            source.note(note.removeprefix(source.label).lstrip(":, "))
+    for fence in fences:
+        with source.item("cells", fence.name):
+            source.add(fence)
+
+
+def _read_table(sheets: list[Sheet], source: Source) -> None:
+    if not any(sheet.header for sheet in sheets):
+        lines = sheets[0].lines
+        start = f"; it begins {quoted(','.join(lines[0][1]))}" if lines else ""
+        raise UserError(f"{source.label}: not {_FORMATS} with its columns A1 to C1{start}")
+    for sheet in sheets:
+        if sheet.header:
+            caac.read_sheet(sheet, source)
+        else:
+            source.skipped.append(f"{sheet.place}: it has no header with the columns A1 to C1")

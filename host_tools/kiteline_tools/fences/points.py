@@ -1,0 +1,48 @@
+"""`fence check`: the firmware's checker, run on each row of a table."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from kiteline.fence.blob import Blob
+from kiteline.fence.check import check
+from kiteline.fence.levels import LEVEL_NAMES
+from kiteline_tools.fences.rings import to_e7
+from kiteline_tools.tables import Row, read_table
+
+# Each optional column: the checker's argument, its scale, and the values that make sense.
+_COLUMNS = {
+    "height_m": ("height_cm", 100, -10_000, 100_000),
+    "speed_mps": ("speed_cms", 100, 0, 1000),
+    "course_deg": ("course_ddeg", 10, -360, 720),
+    "climb_mps": ("climb_cms", 100, -1000, 1000),
+    "utc_ms": ("time_ms", 1, 0, 2**32 * 1000),
+}
+_LAST_UNIX_S = 2**32
+
+
+def check_points(blob: Blob, path: Path, permitted: Sequence[str]) -> list[dict[str, Any]]:
+    """A verdict a row. Every row is read first, so a bad one gives no partial answer."""
+    queries = [_query(row) for row in read_table(path, ("lat", "lon"), tuple(_COLUMNS))]
+    verdicts = (check(blob, permitted=permitted, **query) for query in queries)
+    return [
+        {"level": LEVEL_NAMES[level], "fence": name, "seconds": seconds}
+        for level, name, seconds in verdicts
+    ]
+
+
+def _query(row: Row) -> dict[str, Any]:
+    lat, lon = row.position()
+    query = {"lat_e7": to_e7(lat), "lon_e7": to_e7(lon)}
+    for column, (argument, scale, lowest, highest) in _COLUMNS.items():
+        value = row.optional_number(column)
+        if value is None:
+            continue
+        if not lowest <= value <= highest:
+            raise row.error(column, f"{value:g} is not from {lowest} to {highest}")
+        query[argument] = round(value * scale)
+    if "course_ddeg" in query:
+        query["course_ddeg"] %= 3600
+    if 10**9 <= query.get("time_ms", 0) < _LAST_UNIX_S:
+        raise row.error("utc_ms", f"{query['time_ms']} looks like seconds, not milliseconds")
+    return query

@@ -1,0 +1,214 @@
+"""`kiteline fence`, from files to verdicts."""
+
+import json
+import random
+from xml.etree import ElementTree
+
+import pytest
+import shapely
+from typer.testing import CliRunner
+
+from kiteline import grid
+from kiteline.fence.model import Fence, Sector
+from kiteline_tools.boards import all_boards
+from kiteline_tools.commands.fence import app
+from kiteline_tools.errors import UserError
+from kiteline_tools.fences.describe import warnings
+from kiteline_tools.fences.outline import around
+from support.fence_files import GEOD, HOLE, SQUARE, as_csv, caac_rows, collection, feature, load
+from support.needs import corpus
+from support.run import kiteline
+
+ZONES = collection(
+    feature([SQUARE, HOLE], name="<园区>", floor_m=30, top_m=120, fence_id=7),
+    feature([117, 39], "Point", name="mast", radius=500, area_prop=2, begin="08:00Z", end="10:00Z"),
+    feature([179.999, -17], "Point", name="far", radius=900, begin_deg=10, end_deg=200),
+    feature([[[179, 0], [-179, 0], [-179, 2], [179, 2]]], name="date line", end="2099-01-01"),
+    feature([1, 2], "Point", name="pin"),
+)
+
+
+def run(*arguments):
+    """In this process, which spares each test the start of an interpreter."""
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result
+
+
+def verdicts(blob, rows, header="lat,lon", *options):
+    points = blob.with_name("points.csv")
+    points.write_text(header + "\n" + as_csv(rows))
+    printed = run("check", blob, "--points", points, *options).stdout
+    return [json.loads(line) for line in printed.splitlines()]
+
+
+@pytest.fixture
+def inputs(tmp_path):
+    (tmp_path / "zones.dat").write_text(json.dumps(ZONES))
+    (tmp_path / "airports.dat").write_bytes(as_csv(caac_rows()).encode("gbk"))
+    return [tmp_path / "zones.dat", tmp_path / "airports.dat"]
+
+
+@pytest.fixture
+def blob(tmp_path, inputs):
+    run("build", *inputs, "-o", tmp_path / "f.bin")
+    return tmp_path / "f.bin"
+
+
+def test_build_reports_on_standard_error_and_keeps_the_blob_on_failure(tmp_path, inputs):
+    output = tmp_path / "f.bin"
+    done = kiteline("fence", "build", *inputs, "-o", output)
+    assert done.stdout == "" and "feature 5 (pin): a point with no radius" in done.stderr
+    before = output.read_bytes()
+    inputs[0].write_text(json.dumps(feature([39, 117], "Point", radius=5)))
+    done = kiteline("fence", "build", *inputs, "-o", output, ok=False)
+    assert "zones.dat, feature 1" in done.stderr and output.read_bytes() == before
+
+
+def test_check(blob):
+    near = GEOD.fwd(117, 39, 270, 950)[1::-1]
+    nine, noon = (1772323200 + 9 * 3600) * 1000, (1772323200 + 12 * 3600) * 1000
+    rows = [
+        (39.91, 116.31),
+        (39.91, 116.31, 300),
+        (39.94, 116.34),
+        (30.5, 114.2, 5000),
+        (1, -179.5),
+        (*near, 50, 10, 90, 0, nine),
+        (*near, 50, 20, 90, 0, nine),
+        (*near, 50, 20, 90, 0, noon),
+    ]
+    found = verdicts(blob, rows, "lat,lon,height_m,speed_mps,course_deg,climb_mps,utc_ms")
+    assert [(verdict["level"], verdict["fence"]) for verdict in found] == [
+        ("inside", "<园区>"),
+        ("clear", None),
+        ("clear", None),
+        ("inside", "示例/东湖 ZXXX 02/20"),
+        ("inside", "date line"),
+        ("warn60", "mast"),
+        ("warn30", "mast"),
+        ("clear", None),
+    ]
+    assert found[5]["seconds"] == pytest.approx(45, abs=1)
+    assert verdicts(blob, [(39, 117)], "lat,lon", "--permit", "mast")[0]["level"] == "clear"
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "message"),
+    [("speed_mps", -1, "not from 0"), ("utc_ms", 1772323200, "looks like seconds")],
+)
+def test_check_refuses_values_that_cannot_be_meant(blob, column, value, message):
+    with pytest.raises(UserError, match=f"line 2, column {column}: .*{message}"):
+        verdicts(blob, [(1, 2, value)], f"lat,lon,{column}")
+
+
+def test_info(blob):
+    text = run("info", blob).stdout
+    assert "<园区> [id 7]: polygon, prohibited, 30 m to 120 m, always" in text
+    assert "mast: circle, by application, ground to no ceiling, 08:00:00Z to 10:00:00Z" in text
+    facts = json.loads(run("info", blob, "--json").stdout)
+    assert (facts["count"], facts["bytes"]) == (5, blob.stat().st_size)
+
+
+def test_exported_geojson_builds_the_same_fences(tmp_path, blob):
+    exported = run("export", blob).stdout
+    for item in json.loads(exported)["features"]:
+        shape = shapely.geometry.shape(item["geometry"])
+        assert shape.is_valid and shapely.box(-180, -90, 180, 90).covers(shape)
+    (tmp_path / "out.geojson").write_text(exported, encoding="utf-8")
+    run("build", tmp_path / "out.geojson", "-o", tmp_path / "again.bin")
+    again = json.loads(run("export", tmp_path / "again.bin").stdout)["features"]
+    for first, second in zip(json.loads(exported)["features"], again, strict=True):
+        assert first["properties"] == second["properties"]
+        assert shapely.equals(*(shapely.geometry.shape(f["geometry"]) for f in (first, second)))
+    assert '"kind":"airport"' in exported
+
+
+def test_an_edited_drawing_wins_over_the_arcs_beside_it(tmp_path, blob):
+    features = json.loads(run("export", blob).stdout)["features"]
+    mast = next(item for item in features if item["properties"]["name"] == "mast")
+    mast["geometry"]["coordinates"][0][3][0] += 0.001
+    assert not isinstance(load(tmp_path, mast).fences[0].shape, Sector)
+
+
+def test_exported_records_give_the_same_verdicts(tmp_path, blob):
+    run("export", blob, "--format", "mht2008", "-o", tmp_path / "records")
+    run("build", tmp_path / "records", "-o", tmp_path / "again.bin")
+    rows = [(39.91, 116.31), (39.94, 116.34), (30.5, 114.2), (1, -179.5), (1, 179.5), (1, 0)]
+    assert verdicts(tmp_path / "again.bin", rows) == verdicts(blob, rows)
+
+
+def test_around_cuts_a_regional_blob_from_a_blob(tmp_path, blob):
+    run("build", blob, "-o", tmp_path / "cut.bin", "--around", "39°N，117,110")
+    facts = json.loads(run("info", tmp_path / "cut.bin", "--json").stdout)
+    assert [fence["name"] for fence in facts["fences"]] == ["mast"]
+
+
+@pytest.mark.parametrize(("lat", "lon", "bearing"), [(39, 117, 40), (-17, 179.9, 90), (89.9, 0, 0)])
+def test_around_measures_to_the_nearest_edge(lat, lon, bearing):
+    x, y, _ = GEOD.fwd(lon, lat, bearing, 55_000)
+    fence = Fence(Sector(round(y * 1e7), round(x * 1e7), 500_000))
+    assert around([fence], lat, lon, 50.1) and not around([fence], lat, lon, 49.9)
+
+
+def test_grid_codes_become_a_fence(tmp_path):
+    (tmp_path / "cells.txt").write_text(grid.encode(399100000, 1163100000, 8))
+    run("build", tmp_path / "cells.txt", "-o", tmp_path / "f.bin")
+    found = verdicts(tmp_path / "f.bin", [(39.91, 116.31), (38, 116)])
+    assert [verdict["fence"] for verdict in found] == ["grid cells", None]
+
+
+def test_plot_is_svg_with_names_kept_as_text(blob):
+    svg = ElementTree.fromstring(run("plot", blob).stdout)
+    tips = [element.text for element in svg.findall(".//{*}title")]
+    assert len(tips) == 5 and any(tip.startswith("<园区>: polygon") for tip in tips)
+    near = ElementTree.fromstring(run("plot", blob, "--around", "0.5,-179.9,50").stdout)
+    assert [e.text.split(":")[0] for e in near.findall(".//{*}title")] == ["date line"]
+
+
+def test_warnings():
+    board = all_boards()[0]
+    old = Fence(Sector(0, 0, 100), "old", windows=[(10**9, 10**9 + 5)])
+    assert not list(warnings([old], board.fence_room_bytes, [board], 10**9))
+    ended, large = warnings([old], board.fence_room_bytes + 1, [board], 2 * 10**9)
+    assert "in the past: old" in ended and f"will not fit {board.name}" in large
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("build zones.dat -o zones.dat", "would overwrite an input"),
+        ("build zones.dat -o x --strict", r"(?s)--strict.*\(pin\)"),
+        ("build zones.dat -o x --around 116,39,5", "swapped"),
+        ("build zones.dat -o x --around 39,116", "LAT,LON,KM"),
+        ("build absent -o x", "absent: cannot read"),
+        ("info zones.dat", "not a fence blob"),
+        ("info cut.bin", "cut.bin: .*cut short"),
+        ("plot f.bin -o f.png", r"\.svg or \.html"),
+    ],
+)
+def test_bad_arguments(tmp_path, blob, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "cut.bin").write_bytes(blob.read_bytes()[:-9])
+    with pytest.raises(UserError, match=message):
+        run(*arguments.split())
+    assert not (tmp_path / "x").exists()
+
+
+@pytest.mark.parametrize("name", ["us_military_nofly", "ne_countries", "caac_drawn_gcj02"])
+def test_real_sets_agree_with_shapely_near_their_edges(tmp_path, name):
+    path = corpus(f"fences/{name}.geojson")
+    run("build", path, "-o", tmp_path / "f.bin")
+    areas = shapely.make_valid(shapely.get_parts(shapely.from_geojson(path.read_bytes())))
+    edges = shapely.boundary([p for p in shapely.get_parts(shapely.get_parts(areas)) if p.area])
+    inside, borders, chance = shapely.STRtree(areas), shapely.STRtree(edges), random.Random(3)
+    rows, expected = [], []
+    while len(rows) < 500:
+        on_edge = chance.choice(edges).interpolate(chance.random(), normalized=True)
+        lon, lat, _ = GEOD.fwd(on_edge.x, on_edge.y, chance.uniform(0, 360), chance.uniform(1, 9))
+        point = shapely.Point(lon, lat)
+        if not borders.query(point, "dwithin", 1.5e-5).size:
+            rows.append((lat, lon))
+            expected.append("inside" if inside.query(point, "intersects").size else "clear")
+    assert [verdict["level"] for verdict in verdicts(tmp_path / "f.bin", rows)] == expected
+    assert 50 < expected.count("clear") < 450
