@@ -41,7 +41,7 @@ class Blob:
 
     def __init__(self, file: "File", verify: bool = True) -> None:
         self._file = file
-        self._node = bytearray(MAX_NODE_BYTES)
+        self._node = bytearray(MAX_NODE_BYTES + 8)  # the sieve may read this far
         self._view = memoryview(self._node)
         self.size = file.seek(0, 2)
         self._check_head()

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from kiteline.ports import File
 
 # These three trade size against speed. Readers do not depend on them.
-_FANOUT = 8
+_FANOUT = 32
 _RUN_EDGES = 26
 _EDGES_PER_CURVE = 4
 
