@@ -12,6 +12,8 @@ from kiteline_tools import schema
 from kiteline_tools.errors import UserError
 from kiteline_tools.settings import NO_BROKER, TLS_FILE_KEYS, Settings
 
+USUAL_PATH = Path("kiteline.toml")
+
 # Made up: region code 000000 belongs to no place.
 SAMPLE_IDENTITY = {
     "serial": "0000KITELINE00000001",

@@ -8,9 +8,9 @@ from stdnum.cn import uscc
 UNREGISTERED = "UAS-DEFAULT"
 MAX_SERIAL_CHARACTERS = 64
 
-_EXPONENT = re.compile(r"\d\.\d+E\+?\d+|\dE\+\d+", re.IGNORECASE)
+_EXPONENT = re.compile(r"\d[.,]\d+E\+?\d+|\dE\+\d+", re.IGNORECASE)
 _CODE_ALPHABET = "0123456789ABCDEFGHJKLMNPQRTUWXY"
-_EXCEL_REMEDY = "its last digits are lost. Format the column as Text, and type it in again"
+SPREADSHEET_REMEDY = "its last digits are lost. Format the column as Text, and type it in again"
 
 
 def _tidy(text: str) -> str:
@@ -18,7 +18,7 @@ def _tidy(text: str) -> str:
     text = unicodedata.normalize("NFKC", text)
     text = "".join(c for c in text if unicodedata.category(c) != "Cf").strip()
     if _EXPONENT.fullmatch(text):
-        raise ValueError(f"a spreadsheet has turned this into the number {text}: {_EXCEL_REMEDY}")
+        raise ValueError(f"a spreadsheet has turned this into the number {text}: {SPREADSHEET_REMEDY}")
     return text
 
 
@@ -44,7 +44,7 @@ def manufacturer(text: str) -> str:
     if code.isdecimal() and code.endswith("000"):
         raise ValueError(
             f"{code} fails its check character, and ends as a spreadsheet leaves a number that it"
-            f" has rounded to 15 digits: {_EXCEL_REMEDY}"
+            f" has rounded to 15 digits: {SPREADSHEET_REMEDY}"
         )
     raise ValueError(f"{code} fails its check character: compare it with the business licence")
 

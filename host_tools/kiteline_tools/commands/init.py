@@ -1,0 +1,105 @@
+"""kiteline init"""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from kiteline_tools import identifiers, schema
+from kiteline_tools.config import USUAL_PATH, parse_override, settings_from
+from kiteline_tools.errors import UserError
+from kiteline_tools.install import options, terminal
+from kiteline_tools.install.certificates import tls_files
+from kiteline_tools.install.template import render
+from kiteline_tools.output import say, write_file
+from kiteline_tools.settings import NO_BROKER, TLS_FILE_KEYS, Settings, checked_url, endpoint
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+
+_OPTIONS = {
+    "aircraft.serial": "--serial",
+    "aircraft.manufacturer": "--manufacturer",
+    "aircraft.registration": "--registration",
+    "broker.url": "--broker",
+    "broker.ca_file": "--ca-file",
+}
+_QUESTIONS: dict[str, tuple[str, Callable[[str], str]]] = {
+    "aircraft.serial": ("Product serial number", identifiers.serial),
+    "aircraft.manufacturer": ("Manufacturer's social credit code", identifiers.manufacturer),
+    "aircraft.registration": ("Registration mark (Enter if none)", identifiers.registration),
+    "broker.url": ("Broker, as mqtts://host[:port]", checked_url),
+}
+
+
+@app.command()
+def main(
+    path: Annotated[Path, typer.Argument(help="The file to write.")] = USUAL_PATH,
+    serial: Annotated[str | None, typer.Option(help="Product serial number.")] = None,
+    manufacturer: Annotated[str | None, typer.Option(help="Unified social credit code.")] = None,
+    registration: Annotated[str | None, typer.Option(help="UAS and 8 characters.")] = None,
+    broker: Annotated[str | None, typer.Option(metavar="URL", help="mqtts://host[:port]")] = None,
+    ca_file: Annotated[str | None, typer.Option(metavar="FILE", help="The broker's CA.")] = None,
+    overrides: options.Overrides = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
+) -> None:
+    """Write a commented configuration. At a terminal it asks for what is missing."""
+    if path.exists() and not force:
+        raise UserError(f"{path}: exists already; --force replaces it")
+    given = zip(_OPTIONS, (serial, manufacturer, registration, broker, ca_file), strict=True)
+    values: dict[str, Any] = {key: value for key, value in given if value is not None}
+    values |= map(parse_override, overrides or [])
+    if terminal.attended() and not (serial and manufacturer and broker):
+        _interview(values)
+    _report_gaps(_validate(values))
+    for key in values.keys() & {f"broker.{name}" for name in TLS_FILE_KEYS}:
+        values[key] = _as_seen_from(path.parent, values[key])
+    write_file(path, render(_validate(values), values), secret=True)
+    say(f"Wrote {path}")
+
+
+def _interview(values: dict[str, Any]) -> None:
+    for key, (question, check) in _QUESTIONS.items():
+        if key not in values:
+            values[key] = terminal.ask(question, check)
+    if endpoint(_validate(values).broker.url).tls and "broker.ca_file" not in values:
+        values["broker.ca_file"] = terminal.ask("The broker's CA file (Enter if later)", _file)
+    if "broker.username" not in values:
+        values["broker.username"] = terminal.ask("User name at the broker (Enter if none)")
+    if values["broker.username"] and "broker.password" not in values:
+        values["broker.password"] = terminal.ask("Password", str, hidden=True)
+
+
+def _file(answer: str) -> str:
+    name = answer.strip().strip("\"'")  # a file dragged into a terminal comes in quotes
+    if name and not Path(name).is_file():
+        raise ValueError(f"there is no file {name}")
+    return name
+
+
+def _validate(values: dict[str, Any]) -> Settings:
+    try:
+        return settings_from(values)
+    except schema.Invalid as error:
+        option = _OPTIONS.get(error.key)
+        raise UserError(f"{error} (option {option})" if option else str(error)) from None
+
+
+def _report_gaps(settings: Settings) -> None:
+    broker = settings.broker
+    if broker.url == NO_BROKER:
+        say("Set broker.url in the file before provisioning")
+    elif endpoint(broker.url).tls and not broker.ca_file:
+        say("Set broker.ca_file in the file before provisioning")
+    else:
+        tls_files(broker)
+
+
+def _as_seen_from(folder: Path, name: str) -> str:
+    if not name or Path(name).is_absolute():
+        return name
+    try:
+        return Path(os.path.relpath(name, folder)).as_posix()
+    except ValueError:  # on another drive
+        return str(Path(name).resolve())

@@ -1,0 +1,1 @@
+"""From a bare board to a tested module. Everything here must also import on Windows."""

@@ -1,0 +1,76 @@
+"""The TLS files, checked here and rewritten as the plain PEM that the module's mbedTLS reads."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+from cryptography import x509
+from cryptography.exceptions import UnsupportedAlgorithm
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric import ec, rsa
+
+from kiteline_tools.errors import UserError
+from kiteline_tools.settings import Broker, endpoint
+from kiteline_tools.textfiles import decode, read_bytes
+
+MAX_CERTIFICATES = 8  # each is parsed into RAM for every connection
+
+_PEM = serialization.Encoding.PEM
+_DER_START = b"\x30\x82", b"\x30\x81"
+
+
+def tls_files(broker: Broker) -> dict[str, bytes]:
+    """By their names on the module. There are none for mqtt://."""
+    if not endpoint(broker.url).tls:
+        return {}
+    if not broker.ca_file:
+        raise UserError(
+            "broker.ca_file: is missing. The module has no CAs of its own, so mqtts:// needs the"
+            " certificate of the CA that signed the broker's"
+        )
+    files = {"ca.pem": _as_pem(_certificates(Path(broker.ca_file)))}
+    if broker.cert_file:
+        chain = _certificates(Path(broker.cert_file))
+        files |= {"client.pem": _as_pem(chain), "client.key": _key(Path(broker.key_file), chain[0])}
+    return files
+
+
+def _as_pem(certificates: list[x509.Certificate]) -> bytes:
+    return b"".join(certificate.public_bytes(_PEM) for certificate in certificates)
+
+
+def _certificates(path: Path) -> list[x509.Certificate]:
+    data = read_bytes(path)
+    try:
+        if data.startswith(_DER_START):
+            found = [x509.load_der_x509_certificate(data)]
+        else:
+            found = x509.load_pem_x509_certificates(decode(data, str(path)).encode())
+    except (ValueError, UserError, x509.InvalidVersion) as error:
+        raise UserError(f"{path}: not a certificate in PEM or DER") from error
+    if len(found) > MAX_CERTIFICATES:
+        raise UserError(
+            f"{path}: holds {len(found)} certificates and the limit is {MAX_CERTIFICATES};"
+            " keep only those of the broker's chain"
+        )
+    expiry = max(certificate.not_valid_after_utc for certificate in found)
+    if expiry < datetime.now(UTC):
+        raise UserError(f"{path}: expired on {expiry:%Y-%m-%d}")
+    return found
+
+
+def _key(path: Path, certificate: x509.Certificate) -> bytes:
+    data = read_bytes(path)
+    try:
+        if data.startswith(_DER_START):
+            key = serialization.load_der_private_key(data, None)
+        else:
+            key = serialization.load_pem_private_key(decode(data, str(path)).encode(), None)
+    except TypeError as error:
+        raise UserError(f"{path}: the key is encrypted; the module cannot unlock it") from error
+    except (ValueError, UserError, UnsupportedAlgorithm) as error:
+        raise UserError(f"{path}: not a private key in PEM or DER") from error
+    if not isinstance(key, rsa.RSAPrivateKey | ec.EllipticCurvePrivateKey):
+        raise UserError(f"{path}: the module takes only RSA and ECDSA keys")
+    if key.public_key() != certificate.public_key():
+        raise UserError(f"{path}: this is not the key of broker.cert_file")
+    return key.private_bytes(_PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())

@@ -1,0 +1,80 @@
+"""A fleet's identities, from a spreadsheet with one aircraft a row."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from kiteline_tools import identifiers
+from kiteline_tools.errors import UserError
+from kiteline_tools.tables import Row, read_table
+
+Identity = dict[str, str]  # configuration values, by dotted key
+
+_ALIASES = {
+    "serial": ("aircraft.serial", "serial number", "sn", "序列号", "产品序列号", "无人机序列号"),
+    "manufacturer": ("aircraft.manufacturer", "ManufactureID", "制造商代码", "统一社会信用代码"),
+    "registration": ("aircraft.registration", "UASID", "登记号", "实名登记号", "实名登记标志"),
+    "fc_serial": ("aircraft.fc_serial", "飞控序列号"),
+    "username": ("broker.username", "user", "用户名"),
+    "password": ("broker.password", "密码"),
+}
+_ROUNDED = re.compile(r"\d{15}0{3,}")  # Excel keeps 15 digits of a number
+_SERIALS_SHOWN = 5
+
+
+class Fleet:
+    def __init__(self, path: Path) -> None:
+        """Every row is checked now, so that a bad sheet is found before the first aircraft."""
+        self._path = path
+        self.identities: dict[str, Identity] = {}
+        seen: dict[tuple[str, str], Row] = {}
+        for row in read_table(path, ["serial"], list(_ALIASES)[1:], _ALIASES):
+            identity = _identity(row)
+            for column in "serial", "registration":
+                value = identity[f"aircraft.{column}"]
+                first = seen.setdefault((column, value), row)
+                if first is not row and value != identifiers.UNREGISTERED:
+                    raise row.error(column, f"{value} is also on line {first.line}")
+            self.identities[identity["aircraft.serial"]] = identity
+        if not self.identities:
+            raise UserError(f"{path}: there is no aircraft under the header")
+
+    def known_serial(self, text: str) -> str:
+        """Raises ValueError."""
+        serial = identifiers.serial(text)
+        if serial not in self.identities:
+            raise ValueError(f"{self._path} has no aircraft {serial}")
+        return serial
+
+    def undecided(self) -> UserError:
+        shown = ", ".join(list(self.identities)[:_SERIALS_SHOWN])
+        more = " and others" if len(self.identities) > _SERIALS_SHOWN else ""
+        return UserError(f"{self._path}: choose an aircraft with --serial; it lists {shown}{more}")
+
+
+def _identity(row: Row) -> Identity:
+    if _ROUNDED.fullmatch(row.text("serial")):
+        raise row.error(
+            "serial", f"{row.text('serial')} looks rounded: {identifiers.SPREADSHEET_REMEDY}"
+        )
+    serial = _cell(row, "serial", identifiers.serial)
+    # These belong to one aircraft, so a blank must not fall back on the configuration's.
+    identity = {
+        "aircraft.serial": serial,
+        "aircraft.registration": _cell(row, "registration", identifiers.registration),
+        "aircraft.fc_serial": _cell(row, "fc_serial", identifiers.fc_serial),
+    }
+    if row.has("manufacturer"):
+        identity["aircraft.manufacturer"] = _cell(row, "manufacturer", identifiers.manufacturer)
+    if row.text("password"):
+        identity["broker.password"] = row.text("password")
+    if row.text("username") or row.text("password"):
+        identity["broker.username"] = row.text("username") or serial
+    return identity
+
+
+def _cell(row: Row, column: str, check: Callable[[str], str]) -> str:
+    try:
+        return check(row.text(column) if row.has(column) else "")
+    except ValueError as error:
+        raise row.error(column, error) from error

@@ -1,0 +1,75 @@
+"""The files of one installation, by their paths within a slot."""
+
+import json
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import mpy_cross
+
+from kiteline_tools import resources
+from kiteline_tools.boards import Board
+from kiteline_tools.errors import UserError
+from kiteline_tools.fences.blobs import read_blob
+from kiteline_tools.install.certificates import tls_files
+from kiteline_tools.settings import NO_BROKER, Settings
+
+FENCES = "fences.bin"
+ESP32_ARCHITECTURE = "xtensawin"
+
+_FOR_TYPE_CHECKERS_ONLY = {"kiteline/ports.py"}
+
+Payload = dict[str, bytes]
+
+
+def compile_firmware(architecture: str | None) -> Payload:
+    """The architecture matters only to files that hold native code."""
+    root = resources.FIRMWARE_PACKAGE.parent
+    options = [f"-march={architecture}"] if architecture else []
+    compiled = {}
+    with tempfile.TemporaryDirectory() as scratch:
+        for source in sorted(resources.FIRMWARE_PACKAGE.rglob("*.py")):
+            name = source.relative_to(root).as_posix()
+            if name not in _FOR_TYPE_CHECKERS_ONLY:
+                compiled[name.removesuffix("py") + "mpy"] = _compile(source, name, options, scratch)
+    return compiled
+
+
+def _compile(source: Path, name: str, options: list[str], scratch: str) -> bytes:
+    # On Windows mpy-cross cannot open a path outside the local code page, so it is given none.
+    Path(scratch, "in.py").write_bytes(source.read_bytes())
+    arguments = [*options, "-s", name, "-o", "out.mpy", "in.py"]
+    process = mpy_cross.run(*arguments, cwd=scratch, stderr=subprocess.PIPE)
+    complaint = process.communicate()[1].decode(errors="replace")
+    if process.returncode:
+        raise UserError(f"{source}: mpy-cross cannot compile it: {' '.join(complaint.split()[3:])}")
+    return Path(scratch, "out.mpy").read_bytes()
+
+
+def board_files(board: Board, fences: Path | None) -> Payload:
+    files = {"board.json": _as_json(board.document())}
+    if fences:
+        files[FENCES] = blob = read_blob(fences)[0]
+        if len(blob) > board.fence_room_bytes:
+            raise UserError(
+                f"{fences}: {len(blob):,} bytes, and {board.name} has room for"
+                f" {board.fence_room_bytes:,}; cut it down with `kiteline fence build --around`"
+            )
+    return files
+
+
+def settings_files(settings: Settings, source: Path) -> Payload:
+    if settings.broker.url == NO_BROKER:
+        raise UserError(f"{source}: broker.url: is missing, so the module could report nowhere")
+    try:
+        files = tls_files(settings.broker)
+    except UserError as error:
+        raise UserError(f"{source}: {error}") from error
+    return {"config.json": _as_json(settings.document(time.time_ns() // 1_000_000)), **files}
+
+
+def _as_json(document: dict[str, Any]) -> bytes:
+    # MicroPython's json reads UTF-8, but not the surrogate pairs that escapes would need.
+    return json.dumps(document, ensure_ascii=False, separators=(",", ":")).encode()
