@@ -57,6 +57,12 @@ def test_in_the_air_the_module_is_never_unhealthy(reason, talking):
     assert len(cockpit.heard("HEARTBEAT")) >= 20
 
 
+def test_a_broadcast_area_alone_is_not_usable_fence_data():
+    cockpit = Cockpit()
+    cockpit.state.faults.add("fences")
+    assert refusal(cockpit.run(2)) == "no usable fence data"
+
+
 def test_started_inside_a_fence_there_is_no_moment_to_arm():
     cockpit = Cockpit()
     cockpit.has_fix = False

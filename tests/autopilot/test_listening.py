@@ -153,9 +153,9 @@ def test_a_notice_arrives_whole_in_lines_that_each_decode(notice):
 
 def test_odd_notices_stay_text():
     cockpit = Cockpit().run(2)
-    for notice in ["", " \n", "a\0b\r\nc\t", "%s %d"]:
+    for notice in ["", " \n", "a\0b\r\nc\t", "%s %d", "\ud800!"]:
         cockpit.autopilot.notify(notice)
-    assert cockpit.run(3).texts() == ["a b  c", "%s %d"]
+    assert cockpit.run(3).texts() == ["a b  c", "%s %d", "?!"]
 
 
 def test_a_flood_of_notices_is_bounded_and_does_not_delay_a_warning():

@@ -8,8 +8,8 @@ import pytest
 from pymavlink.dialects.v10 import common as mav1
 from pymavlink.dialects.v20 import common as mav
 
-from kiteline.autopilot import mavlink
-from support.cockpit import Wire
+from kiteline.autopilot import MAX_REPORTS, mavlink
+from support.cockpit import SYSTEM, Cockpit, Wire
 from support.run import micropython
 
 # For each message that we read, pymavlink's names for our fields. None is padding.
@@ -156,7 +156,7 @@ def test_fuzz_on_micropython_reads_the_same_in_a_constant_heap(tmp_path):
     (tmp_path / "stream").write_bytes(stream)
     script = """
 import gc, sys
-from kiteline.autopilot import mavlink
+from kiteline.autopilot import MAX_REPORTS, mavlink
 def run(reader):
     count = total = 0
     with open(sys.argv[1], "rb") as file:
@@ -179,6 +179,29 @@ print(max(heap(reader) for _ in range(3)) - before)
     assert count == len(found)
     assert total == sum(each for message in found for each in message[3] if isinstance(each, int))
     assert growth < 1024  # a pass reads some 400 messages: keeping any part of each would show
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_fuzz_sound_frames_with_wild_contents_never_upset_the_link(kind, seed):
+    rng = random.Random(seed)
+    settings = ("autopilot.on_breach=return", "autopilot.obey_orders=true")
+    cockpit, outcomes = Cockpit(kind, *settings).take_off(), []
+    definitions = [each for each in mav.mavlink_map.values() if each.msgname in FIELDS]
+    for _ in range(1500):
+        if rng.random() < 0.3:
+            message = random_message(rng, rng.choice(definitions))
+            cockpit.say(message, system=SYSTEM if rng.random() < 0.98 else rng.randrange(256))
+        if rng.random() < 0.02:
+            outcomes.append(cockpit.autopilot.order(rng.randrange(8)))
+            cockpit.position = (rng.uniform(0, 1300), 0)
+        cockpit.wire.incoming += noise(rng)
+        if telemetry := cockpit.run(0.1).autopilot.telemetry:
+            assert 0 <= telemetry.mode <= 10 and 0 <= (telemetry.battery_v or 0) < 128
+    cockpit.run(15)
+    assert all(outcome.done for outcome in outcomes)
+    assert any(outcome.carried_out for outcome in outcomes)
+    assert len(cockpit.reports()) <= MAX_REPORTS
+    assert (cockpit.autopilot.armed, cockpit.autopilot.airborne) == (True, True)
 
 
 def test_our_frames_are_byte_for_byte_those_of_pymavlink():

@@ -87,11 +87,11 @@ class Autopilot:
     def step(self, now_ms: int) -> None:
         self._listen(now_ms)
         vehicle = self._vehicle
-        if self._control:
-            self._control.step(now_ms)
         if not vehicle.system:
             return  # nothing is wired, or it has not started yet
-        self._arming.step(vehicle, now_ms)
+        self._arming.step(vehicle, now_ms)  # first, so that no fault below can stop our heartbeat
+        if self._control:
+            self._control.step(now_ms)
         if self._breach and (outcome := self._breach.step(now_ms)):
             self._report(outcome)
         self._warn(now_ms)

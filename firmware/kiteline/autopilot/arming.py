@@ -53,7 +53,7 @@ class Arming:
 
     def _reason(self) -> str:
         state, watch, settings = self._state, self._watch, self._config["autopilot"]
-        if not watch.usable:
+        if not watch.usable or "fences" in state.faults:  # a broadcast alone is not a fence set
             return "no usable fence data"
         if not state.fix:
             return "no GNSS fix"

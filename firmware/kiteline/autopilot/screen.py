@@ -17,7 +17,7 @@ def lines(text: str) -> list[bytes]:
 
     MAVLink's own chunks would cut Chinese characters in two, and not every station joins them.
     """
-    rest = text[: LINE_BYTES * MAX_LINES_A_TEXT].encode()
+    rest = text[: LINE_BYTES * MAX_LINES_A_TEXT].encode("utf-8", "replace")
     rest = bytes(byte if byte >= 32 else 32 for byte in rest).strip()
     found: list[bytes] = []
     while rest and len(found) < MAX_LINES_A_TEXT:
