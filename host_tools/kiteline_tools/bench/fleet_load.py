@@ -1,14 +1,16 @@
 """Many modules, each on a connection of its own, from one thread.
 
-A paho client for each would cost more than the station that is being measured.
+They use the firmware's MQTT client with its clock stopped, so that it never gives up. A paho client
+for each would cost more than the station that is being measured.
 """
 
 import json
 import selectors
 import socket
-import struct
 import time
+from typing import Any
 
+from kiteline.link import mqtt
 from kiteline.record import Flight, Identity, Record
 from kiteline.report import ac93
 from kiteline_tools.errors import UserError
@@ -16,38 +18,42 @@ from kiteline_tools.ground.addresses import Address
 from kiteline_tools.ground.settings import now_ms
 
 HOME = 39.0, 116.0
-_CONNECT, _CONNACK, _PUBLISH_QOS1, _PUBACK, _SUBSCRIBE, _SUBACK = 0x10, 0x20, 0x32, 0x40, 0x82, 0x90
 _HEARTBEAT_EVERY_S = 10
 _HEALTH = json.dumps({"fix": True, "sats": 14, "signal_dbm": -71, "backlog": 0, "dropped": 0})
 
 
-def _text(value: str) -> bytes:
-    return struct.pack(">H", len(value)) + value.encode()
+class _Stream:
+    """Blocking: it is read only when the selector says so."""
 
+    def __init__(self, address: Address) -> None:
+        self.socket = socket.create_connection(address)
+        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
-def _packet(kind: int, body: bytes) -> bytes:
-    size, header = len(body), bytearray([kind])
-    while size > 127:
-        header.append(size & 127 | 128)
-        size >>= 7
-    return bytes((*header, size)) + body
+    def read(self, size: int) -> bytes:
+        return self.socket.recv(size)
+
+    def write(self, data: bytes) -> int:
+        self.socket.sendall(data)
+        return len(data)
+
+    def close(self) -> None:
+        self.socket.close()
 
 
 class _Module:
     def __init__(self, index: int, address: Address, serial: str, password: str) -> None:
         self.serial = serial
         self.sent_at: dict[int, float] = {}
-        self.socket = socket.create_connection(address)
-        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._unread = b""
+        self.stream = _Stream(address)
+        self.client = mqtt.Client(self.stream, 0, keepalive_s=0)
         self._number = self._records = 0
         lat_e7 = round((HOME[0] + index % 32 / 32) * 1e7)
         lon_e7 = round((HOME[1] + index // 32 / 32) * 1e7)
         identity = Identity(serial, "91110000100000000R", "UAS-DEFAULT", 480)
         self._flight = Flight(identity, "bench000", now_ms(), lat_e7, lon_e7, 5000)
-        login = _text(serial) * 2 + _text(password)
-        self.socket.sendall(_packet(_CONNECT, _text("MQTT") + b"\x04\xc2\0\0" + login))
-        self.socket.sendall(_packet(_SUBSCRIBE, b"\0\1" + _text(f"kiteline/{serial}/down") + b"\1"))
+        self.client.connect(serial, serial, password)
+        self.client.subscribe(f"kiteline/{serial}/down")
+        self.client.send()
 
     def record(self) -> Record:
         self._records += 1
@@ -60,8 +66,8 @@ class _Module:
 
     def publish(self, payload: str) -> None:
         self._number += 1
-        head = _text(f"kiteline/{self.serial}/up") + struct.pack(">H", self._number % 65535 + 1)
-        self.socket.sendall(_packet(_PUBLISH_QOS1, head + payload.encode()))
+        self.client.publish(f"kiteline/{self.serial}/up", payload.encode())
+        self.client.send()
 
     def request(self, msg_id: int, data: object) -> None:
         head = {"msg_id": msg_id, "msg_no": self._number, "res": 1, "des": 3, "timestamp": now_ms()}
@@ -80,21 +86,6 @@ class _Module:
         }
         self.request(50006, {"points": [{**point, "ac93": json.loads(ac93.encode(record))}]})
 
-    def read(self) -> list[tuple[int, bytes]]:
-        if not (data := self.socket.recv(65536)):
-            raise UserError(f"mosquitto closed the connection of {self.serial}")
-        data, packets = self._unread + data, []
-        while len(data) >= 2:  # nothing that comes down needs more than two bytes of length
-            start, size = (
-                (2, data[1]) if data[1] < 128 else (3, data[1] - 128 + 128 * sum(data[2:3]))
-            )
-            if len(data) < start + size:
-                break
-            packets.append((data[0], data[start : start + size]))
-            data = data[start + size :]
-        self._unread = data
-        return packets
-
 
 class Fleet:
     def __init__(self, address: Address, passwords: dict[str, str]) -> None:
@@ -103,7 +94,7 @@ class Fleet:
         self._acknowledged = 0
         self._delays_ms: list[float] = []
         for module in self._modules:
-            self._selector.register(module.socket, selectors.EVENT_READ, module)
+            self._selector.register(module.stream.socket, selectors.EVENT_READ, module)
         self._await_broker(2 * len(self), 30)
 
     def __len__(self) -> int:
@@ -112,7 +103,7 @@ class Fleet:
     def close(self) -> None:
         self._selector.close()
         for module in self._modules:
-            module.socket.close()
+            module.stream.socket.close()
 
     def fly(self, seconds: int, patience_s: float) -> list[float]:
         """A record a second from each, with heartbeats. Returns the delay of every 60006."""
@@ -151,15 +142,19 @@ class Fleet:
 
     def _listen(self, wait_s: float) -> None:
         for key, _ in self._selector.select(wait_s):
-            for kind, body in key.data.read():
-                self._acknowledged += kind in (_CONNACK, _SUBACK, _PUBACK)
-                if kind == _PUBLISH_QOS1:
-                    self._received(key.data, body)
+            module = key.data
+            try:
+                events = module.client.poll(0)
+            except mqtt.MqttError as error:
+                raise UserError(f"mosquitto, to {module.serial}: {error}") from error
+            module.client.send()
+            for kind, _id, payload, _size in events:
+                if kind == mqtt.PUBLISH:
+                    self._received(module, json.loads(payload))
+                else:
+                    self._acknowledged += 1
 
-    def _received(self, module: _Module, body: bytes) -> None:
-        start = 4 + int.from_bytes(body[:2], "big")
-        module.socket.sendall(_packet(_PUBACK, body[start - 2 : start]))
-        message = json.loads(body[start:])
+    def _received(self, module: _Module, message: dict[str, Any]) -> None:
         msg_id, msg_no = message["head"]["msg_id"], message["head"]["msg_no"]
         sent_at = module.sent_at.pop(msg_no, None) if msg_id > 60_000 else None
         if sent_at is not None and (msg_id, message["code"]) == (60006, 10001):

@@ -21,31 +21,14 @@ from kiteline_tools.errors import UserError
 from kiteline_tools.ground import mosquitto
 from kiteline_tools.ground.addresses import LOOPBACK, Address, listen
 from kiteline_tools.ground.database import Database, open_database
+from kiteline_tools.ground.links import RemoteLink
 from kiteline_tools.ground.register import STATION_USER, Applicant, Register
+from kiteline_tools.ground.settings import Remote
 from kiteline_tools.output import say
 
 STANDARD_RECORDS_A_SECOND = 50_000  # MH/T 2011 8.1
 _BACKFILL_RECORDS = 25
 _PATIENCE_S = 60
-
-# The same library, session and QoS as the station. It only counts, to know when to stop.
-_IDLE_SUBSCRIBER = """
-import sys, time, paho.mqtt.client as paho
-port, user, password, expected = sys.argv[1:]
-client = paho.Client(paho.CallbackAPIVersion.VERSION2, "idle", clean_session=False)
-client.username_pw_set(user, password)
-left, started = int(expected), None
-def count(*_):
-    global left, started
-    started = started or time.perf_counter()
-    left -= 1
-    if not left:
-        print(time.perf_counter() - started)
-        client.disconnect()
-client.on_message = count
-client.connect("127.0.0.1", int(port))
-client.loop_forever()
-"""
 
 
 @dataclass
@@ -97,10 +80,7 @@ def _steady(bench: _Bench, seconds: int) -> list[Figure]:
 def _peak(bench: _Bench, messages: int, records_each: int) -> list[Figure]:
     """Each subscriber drains a queue that mosquitto holds, so the senders take no processor."""
     bench.fleet.burst(messages, records_each, _PATIENCE_S)
-    password = mosquitto.station_password(bench.folder) or ""
-    arguments = [str(bench.port), STATION_USER, password, str(messages)]
-    command = [sys.executable, "-c", _IDLE_SUBSCRIBER, *arguments]
-    idle_s = float(subprocess.check_output(command, timeout=_PATIENCE_S))
+    idle_s = _drain_idly(bench, messages)
 
     bench.fleet.burst(messages, records_each, _PATIENCE_S)
     records, before = messages * records_each, bench.stored()
@@ -121,6 +101,18 @@ def _peak(bench: _Bench, messages: int, records_each: int) -> list[Figure]:
         f" {rate / STANDARD_RECORDS_A_SECOND:.0%} of MH/T 2011's {STANDARD_RECORDS_A_SECOND:,}"
     )
     return [Figure(f"Station's peak, {records_each} to a message", rate, "records/s", baseline)]
+
+
+def _drain_idly(bench: _Bench, messages: int) -> float:
+    """Seconds that the station's own connection takes when it only acknowledges."""
+    password = mosquitto.station_password(bench.folder)
+    remote = Remote(Address(LOOPBACK, bench.port), None, STATION_USER, password)
+    started = time.perf_counter()
+    with RemoteLink(remote, "idle", "kiteline/+/up") as link:
+        while messages > 0 and time.perf_counter() < started + _PATIENCE_S:
+            messages -= len(link.take(0.1))
+            link.settle(committed=True)
+        return time.perf_counter() - started
 
 
 @contextmanager

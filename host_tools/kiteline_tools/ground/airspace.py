@@ -32,6 +32,8 @@ _MAX_CHUNK_BYTES = 8192  # in base64, still within a module's 16 KB
 # Positions snap to this grid, so that a module is offered the same blob after an outage.
 _SNAP_E7, _SNAP_REACH_M = 500_000, 4_000
 _REGIONS_KEPT = 256
+# Most aircraft are far from every fence, and remembering that halves the cost of a record.
+_CELL_E7, _CELLS_KEPT = 100_000, 65_536
 _DRAWING_PIXELS = 4000
 _log = logging.getLogger(__name__)
 
@@ -95,10 +97,13 @@ class Airspace:
         self._deleted_ids = sorted(earlier_ids - ids)
         self.ids_ever_served = earlier_ids | ids
         self._regional_blob = lru_cache(_REGIONS_KEPT)(self._compile_region)
+        self._is_near = lru_cache(_CELLS_KEPT)(self._touches_a_fence)
         self._offered: dict[int, _Region] = {}
 
     def prohibited_at(self, point: Point) -> str | None:
         """By the module's own checker. Only the module knows which other zones it may enter."""
+        if not self._is_near(point.lat_e7 // _CELL_E7, point.lon_e7 // _CELL_E7):
+            return None
         motion = Motion(point.lat_e7, point.lon_e7, point.height_cm, time_ms=point.time_ms)
         for conflict_ms, rule in motion.conflicts(self._blob, (), 1):
             if conflict_ms == 0 and rule.prop == PROHIBITED:
@@ -142,6 +147,12 @@ class Airspace:
     def _box(self) -> list[float] | None:
         return shapely.total_bounds(self._outlines).tolist() if self._outlines else None
 
+    def _touches_a_fence(self, row: int, column: int) -> bool:
+        """With a tenth of the cell to spare, as outlines only approximate arcs."""
+        corners = (column - 0.1, row - 0.1, column + 1.1, row + 1.1)
+        cell = shapely.box(*(corner * _CELL_E7 / 1e7 for corner in corners))
+        return len(self._index.query(cell)) > 0
+
     def _blob_named(self, crc32: int) -> bytes | None:
         if crc32 == self._whole_crc32:
             return self._whole
@@ -183,7 +194,7 @@ def _region_of(request: FenceRequest) -> _Region | None:
 
 
 def _simple_fences(fence: Fence) -> Iterator[Fence]:
-    """Table 21 has no floors, holes or parts, and needs ids. What it loses, it loses toward warning."""
+    """Table 21 needs ids, and has no floors, holes or parts. Without them a zone only grows."""
     shapes = [fence.shape]
     is_lossy = fence.floor_cm != 0
     if isinstance(fence.shape, Polygon):

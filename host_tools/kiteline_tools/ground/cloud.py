@@ -70,7 +70,7 @@ class Cloud:
         return self.receive_all([(topic, payload)], time_ms)
 
     def receive_all(self, messages: Iterable[Message], time_ms: int) -> list[Message]:
-        """One commit for them all. On sqlite3.Error none is stored, and none may be acknowledged."""
+        """One commit for them all. On sqlite3.Error none is stored or may be acknowledged."""
         try:
             with self.database.transaction():
                 replies = [self._receive(*message, time_ms) for message in messages]

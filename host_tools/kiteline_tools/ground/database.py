@@ -125,5 +125,5 @@ def _prepare(database: Database, path: Path | str) -> None:
             f" {FORMAT_VERSION}; upgrade Kiteline"
         )
     database.execute("PRAGMA journal_mode = WAL")
-    # A commit is on the disk when it returns: the acknowledgement that follows outlives a power cut.
+    # A commit is on the disk when it returns: what is then acknowledged outlives a power cut.
     database.execute("PRAGMA synchronous = FULL")

@@ -19,7 +19,8 @@ from amqtt.mqtt.packet import CONNECT, PUBLISH, SUBSCRIBE
 from amqtt.mqtt.suback import SubackPacket
 from amqtt.mqtt.subscribe import SubscribePacket
 
-MAX_PACKET_BYTES = 1 << 20
+from kiteline_tools.ground.settings import MAX_PACKET_BYTES
+
 _MAX_CONNECT_BYTES = 4096
 _CONNECT_WAIT_S = 30
 _REFUSED = 0x80

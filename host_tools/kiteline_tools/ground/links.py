@@ -2,30 +2,23 @@
 
 import logging
 import queue
-import select
 import ssl
 import time
 from concurrent.futures import Future, InvalidStateError
-from contextlib import suppress
-from typing import Any, Protocol, Self
+from contextlib import ExitStack, closing, suppress
+from typing import Protocol, Self
 
-import paho.mqtt.client as paho
-from paho.mqtt.enums import CallbackAPIVersion
-from paho.mqtt.reasoncodes import ReasonCode
-
+from kiteline.link.mqtt import MqttError
 from kiteline_tools.errors import UserError
 from kiteline_tools.ground.addresses import Address
 from kiteline_tools.ground.broker import EmbeddedBroker
 from kiteline_tools.ground.cloud import Cloud, Message
 from kiteline_tools.ground.gate import Rights
 from kiteline_tools.ground.register import topics_of
-from kiteline_tools.ground.settings import Remote
+from kiteline_tools.ground.session import Session
+from kiteline_tools.ground.settings import MAX_BATCH_MESSAGES, Remote
 
-MAX_BATCH_MESSAGES = 2000
-_MAX_BATCH_BYTES = 1 << 20
-_GREETING_S = 15
 _RECONNECT_S = 1
-_KEEPALIVE_S = 30
 _log = logging.getLogger(__name__)
 
 
@@ -104,102 +97,58 @@ class EmbeddedLink:
 
 
 class RemoteLink:
-    """A lasting session, so that the broker keeps what arrives while the station is down.
-
-    paho is driven from the caller's thread: a second thread would only fight it for the GIL.
-    """
+    """A lasting session, so that the broker keeps what arrives while the station is down."""
 
     def __init__(self, remote: Remote, client_id: str, topic_filter: str) -> None:
         self.url = f"{'mqtts' if remote.tls else 'mqtt'}://{remote.address}"
-        self.is_up = False
-        self._address = remote.address
-        self._topic_filter = topic_filter
-        self._refusal: str | None = None
-        self._taken: list[paho.MQTTMessage] = []
-        self._client = client = paho.Client(
-            CallbackAPIVersion.VERSION2, client_id, clean_session=False, manual_ack=True
-        )
-        client.max_inflight_messages = 0  # no limit: the default of 20 would pace the answers
-        client.username, client.password = remote.user, remote.password
-        if remote.tls:
-            client.tls_set_context(remote.tls)
-        client.on_connect = self._connected
-        client.on_subscribe = self._subscribed
-        client.on_message = lambda _client, _data, message: self._taken.append(message)
+        self._remote = remote
+        self._subscription = client_id, topic_filter
+        self._session: Session | None = None
 
     def __enter__(self) -> Self:
         try:
-            self._client.connect(*self._address, keepalive=_KEEPALIVE_S)
-        except OSError as error:
-            cause = error.strerror or error
-            raise UserError(f"{self.url}: cannot reach the broker: {cause}") from error
-        deadline = time.monotonic() + _GREETING_S
-        while not self.is_up:
-            if self._refusal or self._client.socket() is None or time.monotonic() > deadline:
-                raise UserError(f"{self.url}: {self._refusal or 'no MQTT broker answered'}")
-            self._client.loop(0.1)
+            self._connect()
+        except (OSError, MqttError) as error:
+            raise UserError(f"{self.url}: {getattr(error, 'strerror', None) or error}") from error
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._client.disconnect()
+        self._drop()
+
+    @property
+    def is_up(self) -> bool:
+        return self._session is not None
 
     def take(self, wait_s: float) -> list[Message]:
-        if self._client.socket() is None and not self._taken:
-            self._reconnect()
-        self._exchange(0 if self._taken else wait_s)
-        return [(message.topic, message.payload) for message in self._taken]
+        was_up = self.is_up
+        try:
+            return (self._session or self._connect()).receive(wait_s)
+        except (OSError, MqttError) as error:
+            if was_up:
+                _log.warning("%s: %s; trying again every second", self.url, error)
+            self._drop()
+            time.sleep(_RECONNECT_S)
+            return []
 
     def settle(self, committed: bool) -> None:
-        if committed:  # otherwise `take` offers the same batch again
-            for message in self._taken:
-                self._client.ack(message.mid, message.qos)
-            self._taken = []
+        if committed and self._session:
+            self._session.acknowledge()
+        else:
+            self._drop()  # the broker offers the batch again on the next connection
 
     def publish(self, topic: str, payload: bytes) -> None:
-        if self.is_up:  # whatever is dropped here is asked for, or sent, again
-            self._client.publish(topic, payload, qos=1)
+        if self._session:
+            self._session.publish(topic, payload)
 
-    def _exchange(self, wait_s: float) -> None:
-        size = sum(len(message.payload) for message in self._taken)
-        while len(self._taken) < MAX_BATCH_MESSAGES and size < _MAX_BATCH_BYTES:
-            count = len(self._taken)
-            self._client.loop_read()
-            size += sum(len(message.payload) for message in self._taken[count:])
-            if len(self._taken) == count and not self._is_readable(0 if count else wait_s):
-                break
-            if len(self._taken) == count:
-                wait_s = 0
-        self._client.loop_write()
-        self._client.loop_misc()
+    def _connect(self) -> Session:
+        with ExitStack() as unless_opened:
+            session = unless_opened.enter_context(closing(Session(self._remote)))
+            session.open(*self._subscription)
+            unless_opened.pop_all()
+        self._session = session
+        return session
 
-    def _is_readable(self, wait_s: float) -> bool:
-        socket = self._client.socket()
-        if socket is None:
-            return False
-        if isinstance(socket, ssl.SSLSocket) and socket.pending():
-            return True
-        writing = [socket] if self._client.want_write() else []
-        return bool(select.select([socket], writing, [], wait_s)[0])
-
-    def _reconnect(self) -> None:
-        if self.is_up:
-            _log.warning("%s: the connection is lost; trying again every second", self.url)
-        self.is_up = False
-        time.sleep(_RECONNECT_S)
-        with suppress(OSError):
-            self._client.reconnect()
-
-    def _connected(self, _client: Any, _data: Any, _flags: Any, code: ReasonCode, _: Any) -> None:
-        if code.is_failure:
-            self._refusal = f"the broker refused the station: {code}"
-        else:
-            self._client.subscribe(self._topic_filter, qos=1)
-
-    def _subscribed(
-        self, _client: Any, _data: Any, _id: int, codes: list[ReasonCode], _: Any
-    ) -> None:
-        if codes[0].value == 1:
-            self.is_up = True
-        else:
-            self._refusal = f"the broker does not grant {self._topic_filter} at QoS 1"
-            self._client.disconnect()
+    def _drop(self) -> None:
+        if self._session:
+            self._session.close()
+        self._session = None

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from kiteline_tools.ground.addresses import Address
 from kiteline_tools.ground.database import Database
-from kiteline_tools.ground.links import MAX_BATCH_MESSAGES
 from kiteline_tools.ground.register import (
     STATION_USER,
     Register,
@@ -13,18 +12,20 @@ from kiteline_tools.ground.register import (
     kept_secret,
     topics_of,
 )
+from kiteline_tools.ground.settings import MAX_BATCH_MESSAGES, MAX_PACKET_BYTES
 from kiteline_tools.output import write_file
 
 _SETTING = "mosquitto"
 _PASSWORD_FILE = "broker-password"
 
 # What a station needs of mosquitto, whoever wrote the rest of its configuration.
-TUNING = f"""\
+_TUNING = f"""\
 # The station commits a batch and then acknowledges it, so the window must hold a batch.
 max_inflight_messages {MAX_BATCH_MESSAGES}
 # mosquitto has acknowledged these to the modules. With a limit it would drop them.
 max_queued_messages 0
 set_tcp_nodelay true
+max_packet_size {MAX_PACKET_BYTES}
 """
 
 
@@ -82,7 +83,7 @@ use_username_as_clientid true
 allow_anonymous false
 password_file {out / "passwords"}
 acl_file {out / "acl"}
-{TUNING}persistence true
+{_TUNING}persistence true
 persistence_location {out}/
 autosave_interval 5
 """

@@ -50,7 +50,7 @@ def hash_password(password: str, salt: bytes | None = None) -> str:
 
 
 def topics_of(prefix: str, serial: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Where a module may publish, and where it may listen. The topic `check` is for the self-test."""
+    """Where a module may publish, and where it may listen. `check` is for the self-test."""
     return (f"{prefix}/{serial}/up", f"{prefix}/{serial}/check"), (f"{prefix}/{serial}/down",)
 
 

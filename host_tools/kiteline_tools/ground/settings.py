@@ -11,6 +11,8 @@ from kiteline_tools.ground.addresses import LOOPBACK, Address
 DEFAULT_FOLDER = Path("kiteline-ground")
 DEFAULT_MQTT = Address(LOOPBACK, 1883)
 DEFAULT_PAGE = Address(LOOPBACK, 8080)
+MAX_PACKET_BYTES = 1 << 20
+MAX_BATCH_MESSAGES = 1000  # in one commit
 
 
 def now_ms() -> int:

@@ -38,7 +38,8 @@ class Views:
             LEFT JOIN register ON register.serial = known.serial
             LEFT JOIN flights ON flights.id = (
                 SELECT id FROM flights WHERE serial = known.serial ORDER BY start_ms DESC LIMIT 1)
-            LEFT JOIN endings ON (endings.serial, endings.order_id) = (known.serial, flights.order_id)
+            LEFT JOIN endings ON endings.serial = known.serial
+                AND endings.order_id = flights.order_id
             LEFT JOIN records ON records.id = (
                 SELECT id FROM records WHERE flight = flights.id ORDER BY time_ms DESC LIMIT 1)"""
         )
