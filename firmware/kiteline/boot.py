@@ -78,7 +78,7 @@ def _start_and_loop(root: str) -> None:
     while True:
         module.step()
         dog.feed()
-        parts.clock.sleep_ms(_STEP_MS)
+        hardware.sleep_ms(_STEP_MS)
 
 
 def _crash(error: Exception) -> None:
@@ -95,7 +95,7 @@ def _crash(error: Exception) -> None:
         if not was_running:
             show_fault(_parts.led)
     if not was_running:
-        hardware.Clock().sleep_ms(_FAILED_START_MS)
+        hardware.sleep_ms(_FAILED_START_MS)
     hardware.restart_after_crash()
 
 

@@ -38,18 +38,21 @@ _CRASH_MARK = b"crash"
 
 class Clock:
     def ticks_ms(self) -> int:
-        return int(time.ticks_ms())
-
-    def sleep_ms(self, duration_ms: int) -> None:
-        time.sleep_ms(duration_ms)
+        opaque: Any = time.ticks_ms()  # to the stubs; `kiteline.ticks` knows how it wraps
+        return int(opaque)
 
     def set_time(self, time_ms: int) -> None:
         year, month, day, hour, minute, second = calendar.from_unix_s(time_ms // 1000)
         machine.RTC().datetime((year, month, day, 0, hour, minute, second, time_ms % 1000 * 1000))
 
-    def is_set(self) -> bool:
-        """It starts in 2000 at power-up, and runs on through a reset."""
-        return bool(machine.RTC().datetime()[0] > 2000)
+
+def clock_is_set() -> bool:
+    """It starts in 2000 at power-up, and runs on through a reset."""
+    return bool(machine.RTC().datetime()[0] > 2000)
+
+
+def sleep_ms(duration_ms: int) -> None:
+    time.sleep_ms(duration_ms)
 
 
 class Signal:
@@ -79,9 +82,8 @@ class Signal:
         on = piece * duty_pct // 100
         self._pulser = rmt = esp32.RMT(0, pin=self._pin, clock_div=_RMT_DIVIDER)
         rmt.loop(True)
-        rmt.write_pulses(
-            [on] * _RMT_PIECES + [piece - on] * _RMT_PIECES, [1] * _RMT_PIECES + [0] * _RMT_PIECES
-        )
+        durations = [on] * _RMT_PIECES + [piece - on] * _RMT_PIECES
+        rmt.write_pulses(durations, [True] * _RMT_PIECES + [False] * _RMT_PIECES)
 
 
 class Flash:
@@ -144,17 +146,17 @@ class Hardware:
         for level, pins in ((1, board["high"]), (0, board["low"])):
             for pin in pins:
                 machine.Pin(pin, machine.Pin.OUT, value=level)
-        self.led = Signal(board["led"], board["chip"])
-        self.buzzer = Signal(board["buzzer"], board["chip"])
+        self.led: ports.Signal = Signal(board["led"], board["chip"])
+        self.buzzer: ports.Signal = Signal(board["buzzer"], board["chip"])
         modem = board["modem"]
         self._pwrkey = _output(modem["pwrkey"])
         has_reset = modem["reset"] is not None
         self._reset = _output(modem["reset"], modem["reset_level"]) if has_reset else None
-        self.clock = Clock()
-        self.chip_id = machine.unique_id()
+        self.clock: ports.Clock = Clock()
+        self.chip_id: bytes = machine.unique_id()
         self.last_reset = _last_reset()
         found = esp32.Partition.find(esp32.Partition.TYPE_DATA, label="journal")
-        self.flash = Flash(found[0]) if found else None
+        self.flash: ports.Flash | None = Flash(found[0]) if found else None
 
     def random(self, size: int) -> bytes:
         return os.urandom(size)
@@ -162,9 +164,11 @@ class Hardware:
     def configure(self, config: "dict[str, Any]") -> None:
         pins = self.board["gnss"]
         uart = _uart(2, pins, pins["baud"], _GNSS_BUFFER_BYTES, _WRITE_BUFFER_BYTES)
-        self.gnss = Receiver(uart, lambda baud: uart.init(baudrate=baud), pins["baud"], self.clock)
-        self.autopilot = self._open_autopilot(config["autopilot"])
-        self.network = self._open_network(config)
+        self.receiver = Receiver(uart, lambda to: uart.init(baudrate=to), pins["baud"], self.clock)
+        self.cellular = self._open_network(config)
+        self.gnss: ports.Uart = self.receiver
+        self.network: ports.Network = self.cellular
+        self.autopilot: ports.Uart | None = self._open_autopilot(config["autopilot"])
 
     def _open_autopilot(self, settings: "dict[str, Any]") -> machine.UART | None:
         pins = self.board["autopilot"]
@@ -185,6 +189,7 @@ class Hardware:
             broker,
             self._tls_context() if broker["tls"] else None,
             self.clock,
+            clock_is_set,
             self.files,
             lambda: str(ppp.ifconfig()[3]),
             self.random,
@@ -199,7 +204,7 @@ class Hardware:
 
         files = self.installed
         context = tls.SSLContext(tls.PROTOCOL_TLS_CLIENT)
-        context.verify_mode = tls.CERT_REQUIRED
+        context.verify_mode = tls.CERT_REQUIRED  # type: ignore[attr-defined, unused-ignore]
         try:
             context.load_verify_locations(folder.read(files, "ca.pem"))
             if files.size("client.pem") is not None:

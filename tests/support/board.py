@@ -1,10 +1,13 @@
 """`kiteline board`, running for the length of a test."""
 
+import contextlib
 import csv
 import subprocess
 import sys
 import time
 from pathlib import Path
+
+from mpremote.transport_serial import SerialTransport
 
 from support.run import need_micropython
 
@@ -47,3 +50,19 @@ class VirtualBoard:
         """Each change of the led or the buzzer so far: (time_ms, freq_hz, duty_pct)."""
         lines = (self.folder / "signals.csv").read_text().split("\n")[1:-1]
         return [(int(t), int(hz), int(pct)) for t, n, hz, pct in csv.reader(lines) if n == name]
+
+    def run(self, source):
+        """What a program prints, run as mpremote runs it, after Ctrl-C and a soft reset."""
+        with self.console() as console:
+            printed, traceback = console.exec_raw(source, timeout=200)
+        assert not traceback, traceback.decode()
+        return printed.decode()
+
+    @contextlib.contextmanager
+    def console(self):
+        transport = SerialTransport(self.port, timeout=60)
+        try:
+            transport.enter_raw_repl(timeout_overall=120)
+            yield transport
+        finally:
+            transport.close()

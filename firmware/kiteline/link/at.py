@@ -55,8 +55,8 @@ class At:
         while not ticks.due(self.now_ms, deadline_ms):
             yield
             for line in self._lines():
-                if any(line.startswith(result) for result in _RESULTS):
-                    self.ok = line.startswith(b"OK") or line.startswith(b"CONNECT")
+                if line.startswith(_RESULTS):
+                    self.ok = line.startswith(_RESULTS[:2])
                     if not (late and self.ok):
                         return answer
                 elif parse and line.startswith(prefix.encode()):

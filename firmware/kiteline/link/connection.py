@@ -16,9 +16,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any, NoReturn
 
-    from kiteline.hardware import Clock
     from kiteline.link.at import Steps
-    from kiteline.ports import Files
+    from kiteline.ports import Clock, Files
 
 KEPT_FILE = "address.json"
 _KEPT_VERSION = 1
@@ -44,6 +43,7 @@ class Connector:
         broker: "dict[str, Any]",
         context: "Any",
         clock: "Clock",
+        clock_is_set: "Callable[[], bool]",
         files: "Files",
         name_server: "Callable[[], str]",
         random: "Callable[[int], bytes]",
@@ -53,6 +53,7 @@ class Connector:
         self.tls: bool = broker["tls"]
         self.context = context
         self.clock = clock
+        self.clock_is_set = clock_is_set
         self.name_server = name_server
         self.random = random
         self.attempts = 0
@@ -61,7 +62,7 @@ class Connector:
 
     def __call__(self) -> "Connection | None":
         # Without a CA, or the time to judge a certificate by, TLS is not attempted at all.
-        if self.tls and not (self.context and self.clock.is_set()):
+        if self.tls and not (self.context and self.clock_is_set()):
             return None
         return Connection(self)
 

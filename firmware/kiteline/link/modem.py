@@ -41,7 +41,7 @@ def choose_apn(configured: str, imsi: str) -> str:
 
 
 class Modem:
-    """Each public generator is one stage of the bring-up; all but `wake` may raise Silent."""
+    """Each public generator is one stage of the bring-up; those after `restart` may raise Silent."""
 
     def __init__(
         self,
@@ -76,23 +76,20 @@ class Modem:
             if (yield from self._escape()):
                 return
         # The key toggles, and silence does not say which way: try both by turns.
-        while True:
-            if was_on:
-                yield from self.restart()
-            else:
-                yield from self._press(self._pwrkey, self._on_press_ms)
-            if (yield from self._answers(_BOOT_MS)):
-                return
+        while not (yield from self.restart() if was_on else self._switch_on()):
             was_on = not was_on
 
-    def restart(self) -> "Steps[None]":
+    def restart(self) -> "Steps[bool]":
         if self._reset:
             yield from self._press(self._reset, _RESET_MS)
-        else:
-            yield from self._press(self._pwrkey, _OFF_PRESS_MS)
-            yield from self.at.pause(_SHUTDOWN_MS)
-            yield from self._press(self._pwrkey, self._on_press_ms)
-        yield from self._answers(_BOOT_MS)
+            return (yield from self._answers(_BOOT_MS))
+        yield from self._press(self._pwrkey, _OFF_PRESS_MS)
+        yield from self.at.pause(_SHUTDOWN_MS)
+        return (yield from self._switch_on())
+
+    def _switch_on(self) -> "Steps[bool]":
+        yield from self._press(self._pwrkey, self._on_press_ms)
+        return (yield from self._answers(_BOOT_MS))
 
     def _press(self, pin: "Callable[[bool], object]", duration_ms: int) -> "Steps[None]":
         pin(True)

@@ -97,7 +97,7 @@ def _check_receiver(trial: Trial, fix_wait_s: int) -> None:
         report("receiver", "garbled" if trial.receiver_bytes else "silent")
         report("fix", "receiver", skipped=True)
         return
-    report("receiver", baud=trial.parts.gnss.baud, sentences=trial.nmea.sentences)
+    report("receiver", baud=trial.parts.receiver.baud, sentences=trial.nmea.sentences)
     trial.wait("fix", lambda: trial.fix is not None, fix_wait_s * 1000)
     if trial.fix:
         names = ("sats", "hdop_x100", "lat_e7", "lon_e7", "time_ms")

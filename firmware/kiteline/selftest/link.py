@@ -106,7 +106,7 @@ def _check_broker(trial: "Trial") -> str:
     if not connector.tls:
         report("tls", "plain", skipped=True)
     elif stage == "tls":
-        report("tls", (cause or "handshake") if trial.parts.clock.is_set() else "no_clock")
+        report("tls", (cause or "handshake") if connector.clock_is_set() else "no_clock")
     else:
         report("tls")
     if connector.tls and stage == "tls":

@@ -6,6 +6,7 @@ from kiteline import ticks
 from kiteline.gnss.clock import WallClock
 from kiteline.gnss.nmea import NmeaReader
 from kiteline.gnss.source import READ_BYTES
+from kiteline.hardware import sleep_ms
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -50,11 +51,11 @@ class Trial:
                 sign_ms = ticks.add(now_ms, _SIGN_OF_LIFE_MS)
                 say({"waiting": check})
             self._step(now_ms)
-            clock.sleep_ms(_STEP_MS)
+            sleep_ms(_STEP_MS)
         return True
 
     def _step(self, now_ms: int) -> None:
-        network = self.parts.network
+        network = self.parts.cellular
         network.step(now_ms)
         self.causes[network.stage] = network.modem.cause
         self._wall.advance(now_ms)

@@ -93,7 +93,7 @@ class socket(io.IOBase):
     def readinto(self, buffer: "Any") -> "Any":
         return self._patiently(lambda: self._real.readinto(buffer) if self._carries() else None)
 
-    def read(self, size: int) -> bytes | None:
+    def read(self, size: int) -> bytes | None:  # type: ignore[override]
         buffer, filled = bytearray(size), 0
         while filled < size and (count := self.readinto(memoryview(buffer)[filled:])) != 0:
             if count is None:

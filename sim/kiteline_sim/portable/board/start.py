@@ -1,5 +1,6 @@
 """Turns the unix port into a board: swaps the modules, mounts littlefs, and boots."""
 
+import binascii
 import builtins
 import os
 import sys
@@ -44,14 +45,25 @@ class _Uname:
     machine = "Kiteline virtual board"
 
 
+def _from_pem(data: bytes) -> list[bytes]:
+    if b"-----BEGIN " not in data:
+        return [data]
+    return [binascii.a2b_base64(text) for text in data.split(b"-----")[2::4]]
+
+
 class _Context:
-    """mbedTLS reads the host's clock here. On a board it reads the RTC, which starts in 2000."""
+    """Unlike this port's mbedTLS, the ESP32's reads PEM, and judges dates by the RTC."""
 
     def __init__(self, protocol: int) -> None:
-        self._real = real = tls.SSLContext(protocol)
-        self.verify_mode = real.verify_mode
-        self.load_verify_locations = real.load_verify_locations
-        self.load_cert_chain = real.load_cert_chain
+        self._real = tls.SSLContext(protocol)
+        self.verify_mode = self._real.verify_mode
+
+    def load_verify_locations(self, data: bytes) -> None:
+        for certificate in _from_pem(data):
+            self._real.load_verify_locations(certificate)
+
+    def load_cert_chain(self, chain: bytes, key: bytes) -> None:
+        self._real.load_cert_chain(_from_pem(chain)[0], _from_pem(key)[0])
 
     def wrap_socket(self, stream: object, **options: object) -> "Any":
         if self.verify_mode == tls.CERT_REQUIRED and clock.time() < _YEAR_S:

@@ -1,0 +1,144 @@
+"""The on-board half of `kiteline check`, and through it DNS, TCP and TLS, against mosquitto."""
+
+import json
+import os
+import socket
+
+import pytest
+
+from support.board import VirtualBoard
+from support.mosquitto import free_port
+from support.pki import Authority, tls_mosquitto
+from support.preloaded import preload
+
+AUTHORITY = Authority()
+SELF_TEST = (
+    "import sys; sys.path.insert(0, '/a'); from kiteline import selftest; selftest.run('/a')"
+)
+CHECKS = (
+    "installation signals journal fences receiver fix modem sim registration signal data "
+    "dns tcp tls broker umqtt autopilot"
+)
+
+
+@pytest.fixture(scope="module")
+def port(tmp_path_factory):
+    with tls_mosquitto(tmp_path_factory.mktemp("broker"), AUTHORITY) as broker:
+        yield broker.port
+
+
+@pytest.fixture
+def umqtt():
+    if not os.environ.get("KITELINE_MICROPYTHON_LIB"):
+        pytest.skip("set KITELINE_MICROPYTHON_LIB to a checkout of micropython-lib")
+
+
+def check(tmp_path, port, *options, host="localhost", scheme="mqtts", files=None, **sections):
+    """Each check's line by name."""
+    files = {"ca.pem": AUTHORITY.pem, **(files or {})}
+    folder = preload(tmp_path / "board", f"{scheme}://{host}:{port}", files=files, **sections)
+    # A real broker answers in real time, so only a board that never reaches it may race.
+    speed = 1000 if "--fault" in options else 20
+    with VirtualBoard(folder, "--speed", speed, *options) as board:
+        printed = board.run(SELF_TEST)
+    assert "sesame" not in printed
+    lines = [json.loads(line) for line in printed.splitlines()]
+    assert lines[-1] == {"done": True}
+    results = {line["check"]: line for line in lines if "check" in line}
+    assert " ".join(results) in (CHECKS, "installation")
+    return results
+
+
+def failures(results, umqtt=False):
+    found = {name: line["cause"] for name, line in results.items() if line["result"] == "fail"}
+    return {name: cause for name, cause in found.items() if umqtt or name != "umqtt"}
+
+
+def test_a_sound_module_passes(tmp_path, port):
+    results = check(tmp_path, port, "--receiver", "ublox10")
+    assert failures(results) == {}
+    assert results["broker"]["result"] == results["tls"]["result"] == "pass"
+    assert results["receiver"]["detail"]["baud"] == 38400
+    assert results["fences"]["detail"] == {"count": 1, "version": 7}
+    assert results["dns"]["detail"] == {"host": "localhost", "address": "127.0.0.1"}
+
+
+@pytest.mark.parametrize(
+    ("faults", "expected"),
+    [
+        ("hang no-receiver", {"modem": "silent", "receiver": "silent"}),
+        ("no-sim no-journal", {"sim": "no_sim", "journal": "no_partition"}),
+        ("sim-pin", {"sim": "pin_needed"}),
+        ("denied no-fix", {"registration": "denied", "fix": "no_fix"}),
+        ("no-coverage", {"registration": "searching"}),
+        ("no-carrier weak-signal", {"data": "dial", "signal": "weak"}),
+        ("no-dns", {"dns": "no_answer"}),
+    ],
+)
+def test_each_fault_is_named(tmp_path, port, faults, expected):
+    options = [word for fault in faults.split() for word in ("--fault", fault)]
+    assert failures(check(tmp_path, port, *options)) == expected
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({"files": {"config.json": b"{"}}, {"installation": "config"}),
+        ({"files": {"ca.pem": None}}, {"installation": "tls_files"}),
+        ({"host": "nowhere.example"}, {"dns": "no_such_name"}),
+        ({"host": "127.0.0.1"}, {"tls": "wrong_host"}),
+        (
+            {"files": {"ca.pem": Authority().pem, "fences.bin": b"x" * 99}},
+            {"tls": "untrusted", "fences": "damaged"},
+        ),
+        (
+            {"broker": {"password": "wrong"}, "autopilot": {"enabled": True}},
+            {"broker": "not_authorised", "autopilot": "no_uart"},
+        ),
+        (
+            {"scheme": "mqtt", "files": {"fences.bin": None}},
+            {"broker": "closed", "fences": "missing"},
+        ),
+    ],
+)
+def test_each_wrong_setting_is_named(tmp_path, port, changes, expected):
+    assert failures(check(tmp_path, port, **changes)) == expected
+
+
+def test_a_closed_port(tmp_path):
+    assert failures(check(tmp_path, free_port())) == {"tcp": "refused"}
+
+
+def test_a_server_that_never_speaks(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        assert failures(check(tmp_path, mute.getsockname()[1])) == {"tls": "handshake"}
+
+
+@pytest.mark.parametrize(("days", "cause"), [((-2, -1), "expired"), ((1, 2), "not_yet_valid")])
+def test_a_certificate_out_of_date(tmp_path, days, cause):
+    with tls_mosquitto(tmp_path, AUTHORITY, days) as broker:
+        assert failures(check(tmp_path, broker.port)) == {"tls": cause}
+
+
+@pytest.mark.parametrize(
+    ("issuer", "expected"), [(AUTHORITY, {}), (Authority(), {"tls": "handshake"})]
+)
+def test_a_client_certificate(tmp_path, issuer, expected):
+    files = dict(zip(("client.pem", "client.key"), issuer.issue("module"), strict=True))
+    no_password = {"username": "", "password": ""}
+    with tls_mosquitto(tmp_path, AUTHORITY, client_certificates=True) as broker:
+        assert failures(check(tmp_path, broker.port, files=files, broker=no_password)) == expected
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({}, ""),
+        ({"broker": {"password": "wrong"}}, "not_authorised"),
+        ({"files": {"ca.pem": Authority().pem}}, "tls"),
+        ({"scheme": "mqtt"}, "failed"),
+    ],
+)
+def test_umqtt_repeats_the_broker_test(tmp_path, port, umqtt, changes, cause):
+    line = check(tmp_path, port, **changes)["umqtt"]
+    assert (line["result"], line["cause"]) == ("fail" if cause else "pass", cause)
