@@ -8,7 +8,7 @@ then the manifest, which names the slots in use, is replaced by rename.
 import json
 from binascii import crc32
 
-from kiteline.fence.blob import Blob
+from kiteline.fence.blob import CRC_BYTES, Blob
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,12 +21,12 @@ INSTALLED = "fences.bin"
 MANIFEST = "fences.state"
 
 _FORMAT = b"KS1 "
+_READ_BYTES = 1024
 _LAYERS = ("blob", "added", "controls")
-_HEADER_BYTES = 64  # enough of a blob to include its checksum
 
 
-def load_state(files: "Files", name: str) -> "dict[str, Any]":
-    """What `save_state` wrote. Empty if that is missing, damaged, or of another format."""
+def load_state(files: "Files", name: str) -> "dict[str, Any] | None":
+    """What `save_state` wrote. Empty if that is missing or damaged; None if of a later format."""
     try:
         file = files.open(name, "rb")
         try:
@@ -35,6 +35,8 @@ def load_state(files: "Files", name: str) -> "dict[str, Any]":
             file.close()
     except OSError:
         return {}
+    if head[:2] == _FORMAT[:2] and head[:4] > _FORMAT:
+        return None
     return json.loads(text) if head == _head(text) else {}
 
 
@@ -64,29 +66,26 @@ def _open(files: "Files", name: str) -> "Blob | None":
         return None
 
 
-def _fingerprint(installed: "Files") -> int:
+def _checksum(blob: Blob | None) -> int:
     try:
-        file = installed.open(INSTALLED, "rb")
-        try:
-            return crc32(file.read(_HEADER_BYTES))
-        finally:
-            file.close()
-    except OSError:
+        return int.from_bytes(blob.read(blob.size - CRC_BYTES, CRC_BYTES), "little") if blob else 0
+    except (OSError, ValueError):
         return 0
 
 
 class FenceStore:
     def __init__(self, installed: "Files", files: "Files", watch: "FenceWatch") -> None:
         self.files = files
-        self.manifest = load_state(files, MANIFEST)
+        manifest = load_state(files, MANIFEST)
+        self.error = "the stored fences need a newer Kiteline" if manifest is None else None
+        self.manifest = manifest or {}
         self._watch = watch
         self._installed = _open(installed, INSTALLED)
-        self._fingerprint = _fingerprint(installed)
+        self._fingerprint = _checksum(self._installed)
         self.layers: dict[str, Blob] = {}
         for layer in _LAYERS:
             slot = self.manifest.get(layer)
-            blob = _open(files, slot + ".bin") if slot else None
-            if blob:
+            if slot and self._has_list(layer) and (blob := _open(files, slot + ".bin")):
                 self.layers[layer] = blob
         self._drop_unusable()
 
@@ -95,6 +94,12 @@ class FenceStore:
         """The cloud's name for the fences held; 0 if they have none."""
         version: int | str = self.manifest.get("version", 0)
         return version or (self._installed.version if self._installed else 0)
+
+    @property
+    def usable(self) -> bool:
+        """Temporary controls are watched regardless, but alone they are not fence data."""
+        has_fences = self._installed or "blob" in self.layers or "added" in self.layers
+        return bool(has_fences) and self._watch.usable
 
     def spare(self, layer: str) -> str:
         """The slot that is not in use, to which file endings are added."""
@@ -114,6 +119,22 @@ class FenceStore:
             save_state(self.files, MANIFEST, manifest)
             self._switch(manifest, blobs or {})
 
+    def _has_list(self, layer: str) -> bool:
+        """Whether the list of entries that the layer's next update starts from is sound."""
+        if layer == "blob":
+            return True
+        crc = 0
+        try:
+            file = self.files.open(self.manifest[layer] + ".json", "rb")
+            try:
+                while data := file.read(_READ_BYTES):
+                    crc = crc32(data, crc)
+            finally:
+                file.close()
+        except OSError:
+            return False
+        return crc == self.manifest.get(layer + "_crc32")
+
     def _drop_unusable(self) -> None:
         """Forget the cloud's fences if a part is damaged or others were provisioned since.
 
@@ -122,11 +143,11 @@ class FenceStore:
         kept = dict(self.manifest)
         damaged = [layer for layer in _LAYERS if layer in kept and layer not in self.layers]
         if "controls" in damaged:
-            del kept["controls"], kept["in_force"]
+            kept = {key: kept[key] for key in kept if not key.startswith("controls")}
         # An installed blob that can no longer be read is no reason to give up the others.
         provisioned = self._installed and kept.get("installed") != self._fingerprint
         if provisioned or "blob" in damaged or "added" in damaged:
-            kept = {key: kept[key] for key in ("controls", "in_force") if key in kept}
+            kept = {key: kept[key] for key in kept if key.startswith("controls")}
         try:
             if kept != self.manifest:
                 save_state(self.files, MANIFEST, dict(kept, installed=self._fingerprint))

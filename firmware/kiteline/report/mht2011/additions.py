@@ -3,9 +3,8 @@
 from binascii import crc32
 
 from kiteline.fence.mht2011 import parse_entry
-from kiteline.report.mht2011.layer import coverage, rewrite
+from kiteline.report.mht2011.layer import coverage, pieces, rewrite
 from kiteline.report.mht2011.message import entries
-from kiteline.report.mht2011.reader import WINDOW_BYTES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -53,9 +52,8 @@ class _Update:
                 self.deleted.append(fence_id)
             if len(self.spans) > MAX_FENCES or len(self.deleted) > MAX_DELETIONS:
                 raise ValueError("too many fences")
-            file.seek(start)
-            for at in range(start, end, WINDOW_BYTES):
-                self.digest = crc32(file.read(min(WINDOW_BYTES, end - at)), self.digest)
+            for piece in pieces(file, start, end):
+                self.digest = crc32(piece, self.digest)
             self._bytes += end - start
             yield
         self.held.extend(self.spans)

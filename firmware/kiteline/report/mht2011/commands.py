@@ -7,6 +7,7 @@ from kiteline import ticks
 from kiteline.fence.store import load_state, save_state
 from kiteline.report.ac93 import decimal
 from kiteline.report.mht2011 import message as m
+from kiteline.report.mht2011.updates import TURNS_A_STEP
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
     from kiteline.alert import Alerts
     from kiteline.autopilot import Autopilot
+    from kiteline.autopilot.outcome import Outcome
     from kiteline.fence.store import FenceStore
     from kiteline.ports import Files
     from kiteline.report.mht2011.channel import Answer, Channel
@@ -33,6 +35,14 @@ _KINDS = (m.FENCES, m.ZONE_ALERT, m.INFORMATION, m.ORDER, m.BROADCAST)
 _LEAVE, _LAND, _STOP_MOTORS, _GO_TO, _FORBID, _ALLOW = 1, 2, 7, 8, 9, 10  # table 18
 _LAST_ORDER = 11
 _WARNING = 1  # table 16
+
+
+def _result(outcome: "Outcome | None") -> "Generator[None, None, tuple[bool, str]]":
+    if not outcome:
+        return False, "not carried out: buzzer sounded, no flight controller"
+    while not outcome.done:
+        yield
+    return outcome.carried_out, outcome.text
 
 
 class Commands:
@@ -58,7 +68,7 @@ class Commands:
         self._cloud_time: tuple[int, int] | None = None  # its Unix time, and our ticks then
         self._tasks: list[tuple[m.Message, int, Task]] = []  # each with its checksum
         self._storing = False  # broadcasts share a spare slot, so they take turns
-        saved = load_state(files, STATE_FILE)
+        saved = load_state(files, STATE_FILE) or {}
         state.takeoff_forbidden = saved.get("forbidden", False)
         self._last_order_ms: int = saved.get("last_order_ms", 0)
         self._answered: list[Any] = saved.get("answered", [])  # key, code, message, carried out
@@ -90,7 +100,8 @@ class Commands:
 
     def _advance(self, task: "tuple[m.Message, int, Task]") -> None:
         try:
-            next(task[2])
+            for _ in range(TURNS_A_STEP):
+                next(task[2])
             return
         except StopIteration as end:
             answer = end.value
@@ -190,15 +201,11 @@ class Commands:
             return False, "refused: the motors are never stopped"
         if atc_type == _ALLOW:
             return True, "take-off allowed"
-        if not autopilot or not outcome:
-            return False, "not carried out: buzzer sounded, no flight controller"
         if atc_type == _FORBID:
-            if self._may_refuse_arming and autopilot.armed is False:
+            if self._may_refuse_arming and autopilot and autopilot.armed is False:
                 return True, "take-off forbidden: arming is refused"
             return False, "take-off forbidden: noted, but arming is not being refused now"
-        while not outcome.done:
-            yield
-        return outcome.carried_out, outcome.text
+        return (yield from _result(outcome))
 
     def _broadcast(self, message: "m.Message") -> "Task":
         from kiteline.report.mht2011.controls import Control
@@ -210,16 +217,17 @@ class Commands:
             yield
         if control.is_held(self._store):
             return (m.SUCCESS, "nothing new", None)
-        self._storing = True
+        self._storing, autopilot = True, self._autopilot
         try:
-            must_land = yield from control.grounds(self._state)
+            must_land = yield from control.examine(self._state)
             self._alerts.announce()
-            if self._autopilot:
-                self._autopilot.notify(control.notice)
+            if autopilot:
+                autopilot.notify(control.notice)
+            outcome = autopilot.order(_LAND) if autopilot and must_land else None
             code, text = yield from control.store(self._store)
         finally:
             self._storing = False
         if not must_land:
             return (code, text, None)
-        carried_out, landing = yield from self._obey(_LAND)
+        carried_out, landing = yield from _result(outcome)
         return (code, text + "; " + landing, carried_out)

@@ -28,7 +28,7 @@ _LAND_NOW = 1
 _GRACE_S = (0, 3600, 3 * 3600)  # by cmd
 _NOTICES = ("land now", "leave the area within 1 h", "leave the area within 3 h")
 _CIRCLE, _AIRCRAFT = 2, 3  # areaType; 1 is a fence's shape
-_MAX_ID = 1 << 30
+_OWN_IDS = 1 << 30  # and above: for controls that come without one
 
 
 def _area(data: "dict[str, Any]") -> "dict[str, Any] | None":
@@ -72,13 +72,14 @@ class Control:
         self._text = b""  # the entry to store; none for a cancellation
         self._lands = False
         if m.field(data, "cancel", 0, 1, 0):
-            self._id = m.field(data, "control_id", 1, _MAX_ID)
+            self._id = m.field(data, "control_id", 1, m.MAX_INT32)
             self.notice = "Temporary control %d lifted" % self._id
             return
         cmd, area = m.field(data, "cmd", 1, 3), _area(data)
+        self._is_everywhere = area is None
         given = [cmd, area, data.get("begin"), data.get("end")]
         self._crc = crc32(json.dumps(given).encode())
-        self._id = m.field(data, "control_id", 1, m.MAX_INT32, _MAX_ID | self._crc & m.MAX_INT32)
+        self._id = m.field(data, "control_id", 1, m.MAX_INT32, _OWN_IDS | self._crc & m.MAX_INT32)
         # The cloud's times are by its own clock, which may be far from ours.
         shift_s = self._now_s - sent_s if abs(self._now_s - sent_s) > CLOCK_SLACK_S else 0
         begin_s = self._time_s(data, "begin", shift_s, self._now_s + _GRACE_S[cmd - 1])
@@ -102,17 +103,17 @@ class Control:
         same = [held for held in self._in_force(store) if held[1] == self._id]
         return bool(same) and same[0][2] == self._crc if self._text else not same
 
-    def grounds(self, state: "State") -> "Generator[None, None, bool]":
-        """Whether it tells this aircraft to land now."""
+    def examine(self, state: "State") -> "Generator[None, None, bool]":
+        """Whether it tells this aircraft to land now. Raises ValueError if it does not compile."""
+        if not self._text:
+            return False
+        file, fence = BytesIO(), _fence(json.loads(self._text))
+        yield from write(file, [fence])
         if not self._lands or not state.flight:
             return False
-        entry = json.loads(self._text)
-        if entry["area"] is None:
-            return True
-        file = BytesIO()
-        yield from write(file, [_fence(entry)])
-        fix = state.fix
-        return fix is not None and check(Blob(file), fix.lat_e7, fix.lon_e7)[0] == INSIDE
+        if not state.fix:
+            return self._is_everywhere
+        return check(Blob(file), state.fix.lat_e7, state.fix.lon_e7)[0] == INSIDE
 
     def store(self, store: "FenceStore") -> "Generator[None, None, tuple[int, str]]":
         """Returns the answer's code and message."""
@@ -121,7 +122,7 @@ class Control:
         if spans:
             kept = kept[1 - MAX_CONTROLS :]
         ids = [held[1] for held in kept]
-        changes = {"in_force": kept + [[self._end_s, self._id, self._crc] for _ in spans]}
+        changes = {"controls_index": kept + [[self._end_s, self._id, self._crc] for _ in spans]}
         source = BytesIO(self._text)
         try:
             yield from rewrite(
@@ -133,4 +134,4 @@ class Control:
 
     def _in_force(self, store: "FenceStore") -> list[list[int]]:
         """End, id and checksum of each control that has not ended."""
-        return [held for held in store.manifest.get("in_force", ()) if held[0] >= self._now_s]
+        return [held for held in store.manifest.get("controls_index", ()) if held[0] >= self._now_s]

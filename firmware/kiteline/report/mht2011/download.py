@@ -43,9 +43,9 @@ class Download:
         changes = coverage(store, self._version, self._query)
         changes["centre"] = None if whole else self._query.place
         changes.update(
-            whole=whole, crc32=crc, added=None, deleted=None, superseded=None, digest=None
+            whole=whole, blob_crc32=crc, added=None, deleted=None, superseded=None, digest=None
         )
-        if crc == store.manifest.get("crc32"):
+        if crc == store.manifest.get("blob_crc32"):
             store.commit(changes)
             return
         name = store.spare("blob") + ".bin"

@@ -3,6 +3,8 @@
 The list is kept so that the next update can start from it. One entry is in memory at a time.
 """
 
+from binascii import crc32
+
 from kiteline.fence.blob import Blob
 from kiteline.fence.writer import write
 from kiteline.report.mht2011.message import entries
@@ -34,11 +36,26 @@ def coverage(
     return changes
 
 
-def _copy(source: "File", start: int, end: int, target: "File", is_first: bool) -> None:
-    target.write(b"" if is_first else b",")
-    source.seek(start)
+class _ListWriter:
+    def __init__(self, file: "File") -> None:
+        self.count = self.crc = 0
+        self._file = file
+
+    def write(self, data: bytes) -> None:
+        self.crc = crc32(data, self.crc)
+        self._file.write(data)
+
+    def copy(self, source: "File", start: int, end: int) -> None:
+        self.write(b"," if self.count else b"[")
+        self.count += 1
+        for piece in pieces(source, start, end):
+            self.write(piece)
+
+
+def pieces(file: "File", start: int, end: int) -> "Iterator[bytes]":
+    file.seek(start)
     for offset in range(start, end, WINDOW_BYTES):
-        target.write(source.read(min(WINDOW_BYTES, end - offset)))
+        yield file.read(min(WINDOW_BYTES, end - offset))
 
 
 def _write_list(
@@ -47,28 +64,29 @@ def _write_list(
     source: "File",
     spans: "list[tuple[int, int]]",
     keep: "Callable[[Any, int], bool]",
-) -> "Generator[None, None, int]":
-    count, old = 0, None
-    target = store.files.open(store.spare(layer) + ".json", "wb")
+) -> "Generator[None, None, int | None]":
+    """Returns the list's checksum; None if it would be empty, and so is not kept."""
+    name, old = store.spare(layer) + ".json", None
+    file = store.files.open(name, "wb")
+    target = _ListWriter(file)
     try:
-        target.write(b"[")
         for start, end in spans:
-            _copy(source, start, end, target, not count)
-            count += 1
+            target.copy(source, start, end)
             yield
         if layer in store.manifest:
             old = store.files.open(store.manifest[layer] + ".json", "rb")
             for entry, start, end in entries(old, 0):
                 if keep(entry, end - start):
-                    _copy(old, start, end, target, not count)
-                    count += 1
+                    target.copy(old, start, end)
                 yield
         target.write(b"]")
     finally:
         if old:
             old.close()
-        target.close()
-    return count
+        file.close()
+    if not target.count:
+        store.files.remove(name)
+    return target.crc if target.count else None
 
 
 def _compile(files: "Files", slot: str, to_fence: "Callable[[Any], Fence]") -> "Iterator[None]":
@@ -104,7 +122,8 @@ def rewrite(
     changes: "dict[str, Any]",
 ) -> "Iterator[None]":
     """The layer becomes these spans of `source`, then those of its entries that are to be kept."""
-    if (yield from _write_list(store, layer, source, spans, keep)):
+    crc = changes[layer + "_crc32"] = yield from _write_list(store, layer, source, spans, keep)
+    if crc is not None:
         yield from _compile(store.files, store.spare(layer), to_fence)
         yield from switch(store, layer, changes)
     else:

@@ -106,6 +106,11 @@ class Message:
         numbers = ("%d %d" % (self.msg_id, self.msg_no)).encode()
         return crc32(memoryview(self.payload)[start:end], crc32(numbers))
 
+    def has_fences(self) -> bool:
+        if self.data.get("fences"):  # a list would not have been kept
+            raise ValueError("fences is not a list")
+        return self.fences_at is not None
+
     def fence_version(self) -> int | str | None:
         """Table 21 makes it a number, and table 13 a string."""
         version = self.data.get("current_fence_version") or self.data.get("version")

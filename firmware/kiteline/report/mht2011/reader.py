@@ -39,6 +39,18 @@ def _number(word: bytes) -> int | str:
     return word.decode()
 
 
+def _decode(data: bytes) -> str:
+    text = data.decode()
+    if len(text) < len(data):  # MicroPython lets overlong forms and surrogates through
+        size = 0
+        for letter in text:
+            code = ord(letter)
+            _require(not 0xD800 <= code < 0xE000 and code <= 0x10FFFF)
+            size += 1 + (code >= 0x80) + (code >= 0x800) + (code >= 0x10000)
+        _require(size == len(data))
+    return text
+
+
 class Reader:
     def __init__(self, file: "File", offset: int = 0) -> None:
         self._file = file
@@ -136,7 +148,7 @@ class Reader:
             if self._at < len(self._window):
                 if self._byte() == b'"':
                     self.text_left -= len(text)
-                    return str(text, "utf-8")
+                    return _decode(bytes(text))
                 text.extend(self._escape())
 
     def _escape(self) -> bytes:

@@ -35,8 +35,11 @@ HEARTBEAT_MS = 10_000
 MAX_UNANSWERED = 6
 REFUSED_WAIT_MS = 30_000
 BATCH_RECORDS = 8
+MAX_OPEN_BATCHES = 32  # when so many are unanswered they go back to the journal
 # A silent cloud loses the link, and the notice stays in the journal, before these run out.
 END_NOTICE_TRIES = 8
+
+_JOURNAL_MESSAGES = (m.FLIGHT_DATA, m.FLIGHT_END)
 
 
 class Session:
@@ -220,8 +223,21 @@ class Session:
         return self._channel.data({"information": json.dumps(known, separators=(",", ":"))})
 
     def _send_records(self, now_ms: int) -> None:
-        if self._uplink.can_publish() and (batch := self._outbox.take(now_ms, BATCH_RECORDS)):
+        if not self._uplink.can_publish():
+            return
+        if batch := self._outbox.take(now_ms, BATCH_RECORDS):
             self._channel.ask(self._request_for(batch))
+            self._limit_batches()
+
+    def _limit_batches(self) -> None:
+        """Live records keep coming, so a cloud that takes none would otherwise fill the heap."""
+        channel = self._channel
+        batches = [each for each in channel.requests if each.msg_id in _JOURNAL_MESSAGES]
+        if sum([each.msg_id == m.FLIGHT_DATA for each in batches]) > MAX_OPEN_BATCHES:
+            channel.send()
+            for request in batches:
+                channel.cancel(request)
+            self._outbox.reset()
 
     def _request_for(self, batch: "list[Record]") -> Request:
         def settle(answer: "m.Message | None") -> bool:

@@ -27,9 +27,9 @@ MAX_BLOB_BYTES = 512 * 1024
 MAX_SPOOL_BYTES = 256 * 1024
 MAX_WAITING_BYTES = 32 * 1024
 SPOOL_FILE = "answer.json"
+TURNS_A_STEP = 6  # given to a job; each is one fence read, or a piece of one compiled
 
 _JOB_BYTES = 512  # what a waiting job is reckoned to hold, besides its payload
-_TURNS_A_STEP = 6
 
 
 class Query:
@@ -46,7 +46,7 @@ class FenceUpdates:
     def __init__(
         self, config: "dict[str, Any]", channel: "Channel", state: "State", store: "FenceStore"
     ) -> None:
-        self.error: str | None = None  # why the last update failed
+        self.error = store.error  # why the last update failed
         self._aircraft = config["aircraft"]
         self._radius_m: int = config["fences"]["update_radius_km"] * 1000
         self._channel = channel
@@ -75,7 +75,7 @@ class FenceUpdates:
 
     def pushed(self, message: "m.Message") -> "Iterator[None]":
         """Take the cloud's own 50003. Ends when it is applied, or raises why it is not."""
-        if message.fences_at is None:
+        if not message.has_fences():
             self.ask_soon()
             return
         failures: list[str | None] = []
@@ -127,7 +127,7 @@ class FenceUpdates:
             message = m.Message()
             yield from message.read(file)
             is_answer = request.is_answered_by(message) and message.is_for(self._aircraft)
-            if is_answer and message.code == m.SUCCESS:
+            if is_answer and message.code == m.SUCCESS and message.has_fences():
                 yield from add(self._store, file, message.fences_at, message.fence_version(), query)
         finally:
             self._spooled = False
@@ -186,7 +186,7 @@ class FenceUpdates:
             from kiteline.report.mht2011.download import Download
 
             self._enqueue(Download(self._store, self._channel, query, answer).run(), 0, [])
-        elif answer.fences_at is not None or (query.is_full and self._store.version):
+        elif answer.has_fences() or (query.is_full and self._store.version):
             self._enqueue(self._addition(answer, query), len(answer.payload), [])
         else:
             self._succeeded()
@@ -206,7 +206,7 @@ class FenceUpdates:
     def _work(self) -> None:
         was_spooled = self._spooled
         try:
-            for _ in range(_TURNS_A_STEP):
+            for _ in range(TURNS_A_STEP):
                 next(self._jobs[0][0])
             return
         except StopIteration:

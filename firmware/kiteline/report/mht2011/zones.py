@@ -47,7 +47,7 @@ class ZoneAlerts:
         level, entered = watch.level, False
         if watch.breaches or self._breaches:
             known, self._breaches = self._breaches, set(watch.breaches)
-            entered = bool(self._breaches - known) and self._level == INSIDE
+            entered = bool(known and self._breaches - known)  # the first shows in the level
         if level > self._level or entered:
             name, inside = watch.fence or "a fence", level == INSIDE
             content = "inside " + name if inside else "%s in %d s" % (name, watch.seconds or 0)
