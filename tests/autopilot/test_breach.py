@@ -84,7 +84,7 @@ def test_a_pilot_who_takes_over_is_left_alone_until_out_of_every_fence(kind):
     assert cockpit.fly_to(300, seconds=20).enter_zone().commands == ["LAND", "LAND"]
 
 
-@pytest.mark.parametrize("seconds_inside", [1, 2, 3])
+@pytest.mark.parametrize("seconds_inside", [0.3, 1, 2, 3])
 def test_a_pilot_who_reacts_first_is_left_alone(seconds_inside):
     cockpit = flying().enter_zone(seconds_inside)
     cockpit.mode = "LOITER"
