@@ -1,11 +1,18 @@
 """CAAC's table of airport surfaces."""
 
+import io
+import random
 import statistics
 
 import pytest
 import shapely
+from python_calamine import CalamineWorkbook
 
+from kiteline.fence.blob import Blob
+from kiteline.fence.check import check
+from kiteline.fence.levels import INSIDE
 from kiteline_tools.errors import UserError
+from kiteline_tools.fences.compile import compile_fences
 from kiteline_tools.fences.load import load_fences
 from kiteline_tools.fences.outline import outline
 from support.fence_files import GEOD, as_csv, as_xlsx, caac_rows, load, surface
@@ -42,7 +49,7 @@ def test_a_runway_becomes_a_surface(tmp_path):
     [
         as_csv(ROWS).encode("gbk"),
         as_csv(ROWS, "\t").encode("utf-16"),
-        as_csv([["民用机场障碍物限制面, 第3期"], [], *ROWS, [], ROWS[0], ["注：示例"]], ";"),
+        as_csv([["[附件] 限制面, 第3期"], [], *ROWS, [], ROWS[0], ["注：示例"]], ";"),
         as_csv(ROWS).replace(",", "，").replace(".", "．").replace("′", "＇"),
         as_csv([(row + [""] * 20)[19::-1] for row in ROWS]),
         as_csv(caac_rows(in_seconds)),
@@ -106,3 +113,24 @@ def test_the_published_table_matches_a_third_partys_drawing_in_gcj02():
         nearest = min((ours ^ drawn[index]).area for index in tree.query(ours))
         gaps_m.append(nearest / ours.length * 111_000)
     assert statistics.median(gaps_m) < 3 and sorted(gaps_m)[190] < 22
+
+
+def test_the_published_table_saved_another_way_gives_the_same_fences(tmp_path):
+    path = corpus("fences/caac_airports_2017.xls")
+    cells = CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python()
+    rows = [[cell if isinstance(cell, float) else str(cell) for cell in row] for row in cells]
+    published = load_fences([path]).fences
+    assert load(tmp_path, as_csv(rows).encode("gbk")).fences == published
+    assert load(tmp_path, as_xlsx(rows)).fences == published
+
+
+def test_the_checker_agrees_with_the_ellipsoid_near_published_surfaces():
+    chance = random.Random(4)
+    for fence in load_fences([corpus("fences/caac_airports_2017.xls")]).fences[::4]:
+        area, blob = outline(fence), Blob(io.BytesIO(compile_fences([fence])))
+        for _ in range(30):
+            edge = area.exterior.interpolate(chance.random(), normalized=True)
+            lon, lat, _ = GEOD.fwd(edge.x, edge.y, chance.uniform(0, 360), chance.uniform(3, 12))
+            if area.exterior.distance(shapely.Point(lon, lat)) > 3e-5:
+                level = check(blob, round(lat * 1e7), round(lon * 1e7))[0]
+                assert (level == INSIDE) == area.contains(shapely.Point(lon, lat)), fence.name

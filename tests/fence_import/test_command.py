@@ -132,8 +132,8 @@ def test_an_edited_drawing_wins_over_the_arcs_beside_it(tmp_path, blob):
 
 
 def test_exported_records_give_the_same_verdicts(tmp_path, blob):
-    run("export", blob, "--format", "mht2008", "-o", tmp_path / "records")
-    run("build", tmp_path / "records", "-o", tmp_path / "again.bin")
+    run("export", blob, "-o", tmp_path / "records.bin")
+    run("build", tmp_path / "records.bin", "-o", tmp_path / "again.bin")
     rows = [(39.91, 116.31), (39.94, 116.34), (30.5, 114.2), (1, -179.5), (1, 179.5), (1, 0)]
     assert verdicts(tmp_path / "again.bin", rows) == verdicts(blob, rows)
 
@@ -171,6 +171,8 @@ def test_warnings():
     old = Fence(Sector(0, 0, 100), "old", windows=[(10**9, 10**9 + 5)])
     assert not list(warnings([old], board.fence_room_bytes, [board], 10**9))
     ended, large = warnings([old], board.fence_room_bytes + 1, [board], 2 * 10**9)
+    (opened,) = warnings([Fence(old.shape, "park", prop=1)], 1, [board], 0)
+    assert opened.endswith("never alerts: park")
     assert "in the past: old" in ended and f"will not fit {board.name}" in large
 
 

@@ -1,6 +1,7 @@
 """GeoJSON: shapes, properties, repairs, the antimeridian, datums and limits."""
 
 import json
+import random
 
 import pytest
 import shapely
@@ -52,6 +53,18 @@ CLEAN = json.dumps(collection(feature(name="甲, //区")), ensure_ascii=False, i
 )
 def test_messy_files_give_the_clean_fence(tmp_path, content):
     assert load(tmp_path, content).fences == load(tmp_path, CLEAN).fences
+
+
+def test_features_that_share_an_id_are_all_kept(tmp_path):
+    loaded = load(tmp_path, collection(feature(fence_id=1), feature([HOLE], fence_id=1)))
+    assert [fence.fence_id for fence in loaded.fences] == [1, None]
+    assert "used twice" in loaded.notes[0]
+
+
+def test_a_ring_with_its_vertices_shuffled_is_refused(tmp_path):
+    chance = random.Random(1)
+    with pytest.raises(UserError, match="are its vertices in order"):
+        load(tmp_path, feature([[[chance.random(), chance.random()] for _ in range(3000)]]))
 
 
 def test_json_lines(tmp_path):
@@ -244,6 +257,7 @@ def test_datums_agree_with_published_conversions(tmp_path):
         ("[" * 100_000, "limit of 64 levels"),
         ("", "the file is empty"),
         ("hello", "not GeoJSON, KML"),
+        (b"\x89PNG" + b"\0\0\0\x0dIHDR" * 9, "binary|MH/T 2008"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "",
 )

@@ -141,6 +141,8 @@ def test_versions_apply_oldest_first_with_deletions(tmp_path):
     loaded = load_fences([tmp_path / "9", tmp_path / "5"])
     assert {fence.fence_id: fence.shape.radius_cm for fence in loaded.fences} == {2: 999, 3: 100}
     assert loaded.version == 9
+    joined = load(tmp_path, (tmp_path / "9").read_text() + (tmp_path / "5").read_text())
+    assert (joined.fences, joined.version) == (loaded.fences, 9)
     for note, words in zip(
         loaded.notes, ("deleted fence 1", "replaced fence 2", "no input has"), strict=True
     ):

@@ -13,8 +13,8 @@ from kiteline.fence.model import Fence
 from kiteline_tools.boards import all_boards, load_board
 from kiteline_tools.errors import UserError
 from kiteline_tools.fences import describe
-from kiteline_tools.fences.blobs import read_blob
-from kiteline_tools.fences.compile import compile_fences, read_fences
+from kiteline_tools.fences.blobs import read_blob, read_blob_fences
+from kiteline_tools.fences.compile import compile_fences
 from kiteline_tools.fences.datums import Datum
 from kiteline_tools.fences.export import write_geojson
 from kiteline_tools.fences.load import load_fences
@@ -95,12 +95,12 @@ def info(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """List what a blob holds, and the boards that it fits."""
-    data, opened = read_blob(blob)
-    fences = _within(read_fences(data), _region(near))
+    fences, opened = read_blob_fences(blob)
+    fences = _within(fences, _region(near))
     if as_json:
-        print(json.dumps(describe.summary(fences, opened.version, len(data)), ensure_ascii=False))
+        print(json.dumps(describe.summary(fences, opened.version, opened.size), ensure_ascii=False))
     else:
-        print(describe.report(fences, opened.version, len(data), all_boards()))
+        print(describe.report(fences, opened.version, opened.size, all_boards()))
 
 
 @app.command()
@@ -108,14 +108,15 @@ def export(
     blob: BlobPath,
     output: Output = None,
     form: Annotated[
-        Format, typer.Option("--format", case_sensitive=False, help="mht2008 is binary records.")
-    ] = Format.GEOJSON,
+        Format | None,
+        typer.Option("--format", case_sensitive=False, help="Default: mht2008 for .bin and .dat."),
+    ] = None,
     near: Around = None,
 ) -> None:
     """Write a blob's fences as GeoJSON or as MH/T 2008 records."""
-    data, opened = read_blob(blob)
-    fences = _within(read_fences(data), _region(near))
-    if form is Format.GEOJSON:
+    fences, opened = read_blob_fences(blob)
+    fences = _within(fences, _region(near))
+    if (form or _format_of(output)) is Format.GEOJSON:
         _deliver(write_geojson(fences, opened.version).encode(), output, blob, is_readable=True)
         return
     try:
@@ -134,7 +135,7 @@ def plot(blob: BlobPath, output: Output = None, near: Around = None) -> None:
     if suffix not in (".svg", ".html", ".htm"):
         raise UserError(f"{output}: a plot is written as .svg or .html, which a browser opens")
     title = tidy(blob.name)
-    svg = plot_svg(read_fences(read_blob(blob)[0]), title, _region(near))
+    svg = plot_svg(read_blob_fences(blob)[0], title, _region(near))
     _deliver((svg if suffix == ".svg" else plot_html(svg, title)).encode(), output, blob)
 
 
@@ -180,6 +181,13 @@ def _within(fences: list[Fence], region: Region | None) -> list[Fence]:
     kept = around(fences, *region)
     say(f"note: --around left out {len(fences) - len(kept)} of {describe.counted(fences)}")
     return kept
+
+
+def _format_of(output: Path | None) -> Format:
+    suffix = output.suffix.lower() if output else ""
+    if suffix in (".kml", ".kmz", ".csv", ".shp", ".xlsx"):
+        raise UserError(f"{output}: fences are exported as GeoJSON or as MH/T 2008 records")
+    return Format.MHT2008 if suffix in (".bin", ".dat") else Format.GEOJSON
 
 
 def _keep_inputs(output: Path, inputs: list[Path]) -> None:

@@ -1,10 +1,12 @@
-"""Opening a blob that a user names, and whether it fits a board."""
+"""Opening a blob that a user names."""
 
 import io
 from pathlib import Path
 
 from kiteline.fence.blob import MAGIC, Blob, BlobError
+from kiteline.fence.model import Fence
 from kiteline_tools.errors import UserError
+from kiteline_tools.fences.compile import read_fences
 from kiteline_tools.textfiles import read_bytes
 
 
@@ -15,6 +17,18 @@ def is_blob(data: bytes) -> bool:
 def read_blob(path: Path) -> tuple[bytes, Blob]:
     data = read_bytes(path)
     return data, open_blob(data, str(path))
+
+
+def read_blob_fences(path: Path) -> tuple[list[Fence], Blob]:
+    data, blob = read_blob(path)
+    return fences_in(data, str(path)), blob
+
+
+def fences_in(data: bytes, place: str) -> list[Fence]:
+    try:
+        return read_fences(data)
+    except BlobError as error:
+        raise UserError(f"{place}: {error}") from error
 
 
 def open_blob(data: bytes, place: str) -> Blob:

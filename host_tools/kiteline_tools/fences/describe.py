@@ -6,7 +6,7 @@ from typing import Any
 
 import shapely
 
-from kiteline.fence.model import DAY_S, Airport, Fence, Sector
+from kiteline.fence.model import DAY_S, OPEN, Airport, Fence, Sector
 from kiteline_tools.boards import Board
 from kiteline_tools.fences.outline import on_globe, outline
 from kiteline_tools.fences.properties import PROPERTY_NAMES, written_window
@@ -85,6 +85,10 @@ def report(fences: Sequence[Fence], version: int, size_bytes: int, boards: Seque
     return "\n".join(lines)
 
 
+def _names(fences: Sequence[Fence]) -> str:
+    return ", ".join(fence.name for fence in fences[:5]) + (", ..." if fences[5:] else "")
+
+
 def counted(fences: Sequence[Fence]) -> str:
     return "1 fence" if len(fences) == 1 else f"{len(fences)} fences"
 
@@ -97,8 +101,10 @@ def warnings(
         yield "the blob holds no fences, so the module will never warn"
     ended = [fence for fence in fences if _has_ended(fence, now_s)]
     if ended:
-        names = ", ".join(fence.name for fence in ended[:5]) + (", ..." if ended[5:] else "")
-        yield f"the time windows of {counted(ended)} are all in the past: {names}"
+        yield f"the time windows of {counted(ended)} are all in the past: {_names(ended)}"
+    opened = [fence for fence in fences if fence.prop == OPEN]
+    if opened:
+        yield f"open airspace never alerts: {_names(opened)}"
     small = [board for board in boards if size_bytes > board.fence_room_bytes]
     if small:
         rooms = ", ".join(f"{board.name} (room for {board.fence_room_bytes})" for board in small)

@@ -1,5 +1,6 @@
 """A JSON file, searched for GeoJSON and MH/T 2011 fences under whatever wraps them."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from kiteline_tools.errors import UserError
@@ -10,13 +11,12 @@ from kiteline_tools.fences.source import Source
 
 
 def read_json(text: str, source: Source) -> None:
-    found: list[Any] = []
-    for value in parse_json(text, source):
-        _gather(value, found, source)
+    found = [item for value in parse_json(text, source) for item in _gather(value, 0, source)]
     if not found and not source.version:
         raise UserError(f"{source.label}: the JSON holds neither GeoJSON nor MH/T 2011 fences")
-    read_geojson([value for value in found if _is_drawn(value)], source)
-    for number, entry in enumerate((value for value in found if not _is_drawn(value)), 1):
+    read_geojson([value for _, value in found if _is_drawn(value)], source)
+    entries = enumerate((item for item in found if not _is_drawn(item[1])), 1)
+    for number, (_, entry) in sorted(entries, key=lambda numbered: numbered[1][0]):
         read_entry(entry, f"fence {number}", source)
 
 
@@ -24,19 +24,18 @@ def _is_drawn(value: Any) -> bool:
     return is_geojson(value) and not (is_entry(value) and {"coor", "spatial"} & value.keys())
 
 
-def _gather(value: Any, found: list[Any], source: Source, is_listed: bool = False) -> None:
-    """Beside one fence, everything in a list is taken for a fence, so that none is passed over."""
-    if is_geojson(value) or is_entry(value):
-        if is_entry(value):
-            read_envelope(value, source)
-        found.append(value)
-    elif isinstance(value, list):
-        if is_listed or any(is_geojson(item) or is_entry(item) for item in value):
-            found += value
+def _gather(value: Any, version: int, source: Source, key: str = "") -> Iterator[tuple[int, Any]]:
+    """Each fence or collection, with the version of the response that holds it."""
+    if isinstance(value, dict):
+        version = read_envelope(value, source) or version
+        if is_geojson(value) or is_entry(value):
+            yield version, value
         else:
-            for item in value:
-                _gather(item, found, source)
-    elif isinstance(value, dict):
-        read_envelope(value, source)
-        for key, item in value.items():
-            _gather(item, found, source, is_listed=key == "fences")
+            for inner_key, item in value.items():
+                yield from _gather(item, version, source, inner_key)
+    elif isinstance(value, list):
+        # Beside one fence, everything is taken for a fence, so that none is passed over.
+        are_fences = key == "fences" or any(is_geojson(item) or is_entry(item) for item in value)
+        for item in value:
+            found = list(_gather(item, version, source))
+            yield from found or ([(version, item)] if are_fences else [])

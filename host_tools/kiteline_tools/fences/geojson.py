@@ -37,17 +37,19 @@ def is_geojson(value: Any) -> bool:
 
 def read_geojson(values: list[Any], source: Source) -> None:
     count = 0
+    reader = FeatureReader(source)
     for value in values:
-        reader = FeatureReader(source, _transformer(value, source))
+        reader.transformer = _transformer(value, source)
         for feature in _features(value, source):
             count += 1
             reader.read(feature, f"feature {count}")
 
 
 class FeatureReader:
-    def __init__(self, source: Source, transformer: Transformer | None = None) -> None:
+    def __init__(self, source: Source) -> None:
         self._source = source
-        self._transformer = transformer
+        self.transformer: Transformer | None = None
+        self._ids: set[int | None] = set()
 
     def read(self, feature: Any, where: str) -> None:
         if not isinstance(feature, dict):
@@ -56,11 +58,13 @@ class FeatureReader:
         geometry = feature if is_bare else feature.get("geometry")
         properties = Properties(_given(feature, geometry), self._source)
         with self._source.item(where, properties.name):
-            shapes = self._shapes(geometry, properties)
-            for index, shape in enumerate(shapes):
+            for shape in self._shapes(geometry, properties):
                 fence = properties.fence(shape)
-                if index:  # an id names one fence, and a second with it would replace the first
+                if fence.fence_id is not None and fence.fence_id in self._ids:
+                    # An id names one fence, and a second with it would replace the first.
+                    self._source.note("kept a fence without its fence_id, which is used twice")
                     fence.fence_id = None
+                self._ids.add(fence.fence_id)
                 self._source.add(fence)
 
     def _shapes(self, geometry: Any, properties: Properties) -> list[Shape]:
@@ -115,8 +119,8 @@ class FeatureReader:
             if not isinstance(position, list) or len(position) < 2:
                 raise ValueError(f"{quoted(position)} is not a [longitude, latitude] pair")
             lon, lat = _ordinate(position[0], "lon"), _ordinate(position[1], "lat")
-            if self._transformer:
-                lon, lat = self._transformer.transform(lon, lat)
+            if self.transformer:
+                lon, lat = self.transformer.transform(lon, lat)
             if abs(lon) > 1000 or abs(lat) > 1000:
                 raise ValueError(f"{quoted(position)} is not in degrees; export it as WGS-84")
             check_position(lat, lon, max_lon=1000)
@@ -132,9 +136,6 @@ def _features(value: Any, source: Source) -> Iterator[Any]:
     if isinstance(value, dict) and ("features" in value or _type(value) == "featurecollection"):
         if not isinstance(value.get("features"), list):
             raise UserError(f"{source.label}: the collection has no list of features")
-        version = value.get("current_fence_version")
-        if isinstance(version, int):
-            source.version = version
         for feature in value["features"]:
             yield from _features(feature, source)
     else:
@@ -143,7 +144,9 @@ def _features(value: Any, source: Source) -> Iterator[Any]:
 
 def _given(feature: dict[str, Any], geometry: Any) -> dict[str, Any]:
     """The properties, over what some editors put on the feature or the geometry themselves."""
-    given = {key: feature[key] for key in ("id", "name", "radius") if key in feature}
+    given: dict[str, Any] = {
+        key: feature[key] for key in ("id", "name", "radius") if key in feature
+    }
     if isinstance(geometry, dict):
         extent = geometry.get("extent")  # a circle in EUROCAE ED-318
         for holder in (geometry, extent if isinstance(extent, dict) else {}):

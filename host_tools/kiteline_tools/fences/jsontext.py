@@ -28,7 +28,9 @@ _REPAIRS = {
     "ellipsis": "ignored an ellipsis (...) in the JSON; whatever it stands for is missing",
     "wide": "read full-width characters as ASCII",
 }
-_START = re.compile(rf"(?>\s|\x1e|```[a-z]*|{_COMMENT})*+[{{\[｛［]", re.DOTALL)
+_START = re.compile(  # a table's title may begin with a bracket too
+    rf"(?>\s|\x1e|```[a-z]*|{_COMMENT})*+(?:[{{｛]|[\[［](?!\s*\w[^\n{{]*\n))", re.DOTALL
+)
 _BETWEEN_VALUES = re.compile(r"[\s\x1e]*")
 
 

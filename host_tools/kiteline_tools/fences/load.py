@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
+from operator import itemgetter
 from pathlib import Path
 
 from kiteline.fence.model import Fence
 from kiteline_tools.archives import is_zip, unpack
 from kiteline_tools.errors import UserError
 from kiteline_tools.fences import caac
-from kiteline_tools.fences.blobs import is_blob, open_blob
-from kiteline_tools.fences.compile import read_fences
+from kiteline_tools.fences.blobs import fences_in, is_blob, open_blob
 from kiteline_tools.fences.datums import Datum
 from kiteline_tools.fences.documents import read_json
 from kiteline_tools.fences.jsontext import is_json
@@ -22,6 +23,7 @@ from kiteline_tools.sheets import Sheet, is_workbook, read_sheets, text_sheet
 from kiteline_tools.textfiles import decode, is_wide_text, read_bytes
 
 _FORMATS = "GeoJSON, KML, KMZ, MH/T 2011 JSON, MH/T 2008 records, grid codes or CAAC's table"
+_SAMPLE_BYTES = 4096
 _FOREIGN = {
     b"\x00\x00\x27\x0a": "a shapefile; convert it to GeoJSON in WGS-84",
     b"SQLite format 3": "a database; for grid cells, save what `kiteline grid query` prints",
@@ -52,10 +54,15 @@ def load_fences(paths: Sequence[Path], datum: str = "wgs84") -> FenceSet:
     for source in sources:
         result.notes += source.notes()
         result.skipped += source.skipped
-    # Versions apply oldest first, in whatever order the shell listed their files.
-    sources.sort(key=lambda source: source.version)
-    _merge([entry for source in sources for entry in source.entries], result)
+    _merge([entry for source in _oldest_first(sources) for entry in source.entries], result)
     return result
+
+
+def _oldest_first(sources: list[Source]) -> list[Source]:
+    """In whatever order the shell listed them. One with no version keeps behind the one before."""
+    stated = [source.version for source in sources]
+    versions: Iterator[int] = accumulate(stated, lambda last, own: own or last)
+    return [source for _, source in sorted(zip(versions, sources, strict=True), key=itemgetter(0))]
 
 
 def _nothing_in(path: Path, sources: list[Source]) -> str:
@@ -113,9 +120,12 @@ def _read(data: bytes, source: Source) -> None:
     elif is_blob(data):
         source.always_wgs84("a blob")
         source.version = open_blob(data, source.label).version
-        source.entries += [Entry(source.label, f.fence_id, f) for f in read_fences(data)]
+        fences = fences_in(data, source.label)
+        source.entries += [Entry(source.label, fence.fence_id, fence) for fence in fences]
     elif is_mht2008(data) and not is_wide_text(data):
         read_mht2008(data, source)
+    elif b"\0\0" in data.rstrip(b"\0")[:_SAMPLE_BYTES] and not is_wide_text(data):
+        raise UserError(f"{source.label}: a binary file, but no workbook, KMZ or MH/T 2008 record")
     else:
         _read_text(decode(data, source.label), source)
 

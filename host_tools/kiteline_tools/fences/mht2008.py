@@ -78,7 +78,8 @@ class _Reader:
             self.at += 8
 
     def _airport(self) -> Airport:
-        points, radii_cm = [], []
+        points = []
+        radii_cm: list[int] = []
         for index in range(12):
             points.append(self._point())
             if index in ARC_STARTS:

@@ -22,22 +22,21 @@ def is_entry(value: Any) -> bool:
     return isinstance(value, dict) and not _ENTRY_KEYS.isdisjoint(value)
 
 
-def read_envelope(value: dict[str, Any], source: Source) -> None:
-    """Take a response's code and version."""
-    if "header" in value or "head" in value:
-        code = str(value.get("code", _SUCCESS))
-        if code != _SUCCESS:
-            message = quoted(value.get("message", ""))
-            raise UserError(f"{source.label}: the response is a refusal, code {code}: {message}")
-    version = value.get(
-        "current_fence_version", value.get("version") if "fences" in value else None
-    )
-    if version is not None:
-        digits = plain(str(version)).removesuffix(".0")
-        if digits.isdecimal() and len(digits) < 20 and int(digits) <= _MAX_VERSION:
-            source.version = max(source.version, int(digits))
-        elif "current_fence_version" in value:
-            raise UserError(f"{source.label}: the version {quoted(version)} is not a whole number")
+def read_envelope(value: dict[str, Any], source: Source) -> int:
+    """The fence version that an object states, or 0. A response that is a refusal is an error."""
+    code = str(value.get("code", _SUCCESS))
+    if ("header" in value or "head" in value) and code != _SUCCESS:
+        message = quoted(value.get("message", ""))
+        raise UserError(f"{source.label}: the response is a refusal, code {code}: {message}")
+    stated = value.get("current_fence_version")
+    version = value.get("version") if stated is None and "fences" in value else stated
+    digits = plain(str(version)).removesuffix(".0")
+    if digits.isdecimal() and len(digits) < 20 and int(digits) <= _MAX_VERSION:
+        source.version = max(source.version, int(digits))
+        return int(digits)
+    if stated is not None:
+        raise UserError(f"{source.label}: the version {quoted(stated)} is not a whole number")
+    return 0
 
 
 def read_entry(entry: Any, where: str, source: Source) -> None:

@@ -20,6 +20,7 @@ TOLERANCE_M = 0.25
 MAX_RADIUS_KM = 10_000
 
 _CORRIDOR_STEP_DEG = 0.02
+_MAX_CORRIDOR_WIDTH_M = 500_000
 
 
 class Region(NamedTuple):
@@ -70,6 +71,8 @@ def circle(lat: float, lon: float, radius_m: float, tolerance_m: float) -> shape
 
 def corridor(points: Sequence[tuple[float, float]], widths_m: Sequence[float]) -> shapely.Geometry:
     """The ground within half its width of each leg between (lat, lon) points. Ends are round."""
+    if max(widths_m) > _MAX_CORRIDOR_WIDTH_M:
+        raise ValueError(f"a line's width of {max(widths_m):g} m is out of range")
     path = np.array(points)[:, ::-1].copy()
     path[:, 0] = np.unwrap(path[:, 0], period=360)
     pieces = []
@@ -111,7 +114,7 @@ def _sector(sector: Sector, tolerance_m: float) -> shapely.Geometry:
     arc = _arc(lat, lon, radius_m, sector.begin_ddeg / 10, sweep_ddeg / 10, tolerance_m)
     # A side keeps its bearing from the origin, so it bends in longitude and latitude.
     count = int(radius_m / (2000 * math.sqrt(tolerance_m)))
-    sides = [GEOD.npts(lon, lat, *tip, count) if count else [] for tip in (arc[0], arc[-1])]
+    sides = [GEOD.npts(lon, lat, x, y, count) if count else [] for x, y in (arc[0], arc[-1])]
     ring = np.array([(lon, lat), *sides[0], *arc, *reversed(sides[1])])
     ring[:, 0] = np.unwrap(ring[:, 0], period=360)
     return shapely.Polygon(ring)
@@ -140,5 +143,5 @@ def _bulge(begin: Ring, end: Ring, radius_m: float, inward: int, tolerance_m: fl
     """The minor arc between two points, about a centre to the right (1) or the left (-1)."""
     bearing, _, chord_m = GEOD.inv(*begin, *end)
     turn_deg = math.degrees(math.acos(chord_m / 2 / radius_m))
-    lon, lat, first_deg = GEOD.fwd(*begin, bearing + inward * turn_deg, radius_m)
+    lon, lat, first_deg = GEOD.fwd(begin[0], begin[1], bearing + inward * turn_deg, radius_m)
     return _arc(lat, lon, radius_m, first_deg, inward * (180 - 2 * turn_deg), tolerance_m)

@@ -21,13 +21,13 @@ _COLOURS = ("#c8321e", "#14875a", "#c98200", "#5a4fcf")  # by airspace property
 _DOT_PX = 3  # a fence smaller than this is drawn as a dot, so that none is invisible
 _FONT_PX = 11
 _MAX_LABELS = 150
-_MAX_LABEL_LETTERS = 28
+_LABEL_LETTERS = (28, 6)  # a name is cut to the first length for which there is room
 _DEGREE_M = 111_195
 _STYLE = f"""
 text {{ font: {_FONT_PX}px sans-serif; fill: #444 }}
 .title {{ font-size: 16px; font-weight: bold; fill: #111 }}
 .name {{ fill: #111; stroke: #fff; stroke-width: 3; stroke-linejoin: round; paint-order: stroke;
-        pointer-events: none }}
+        pointer-events: none; text-anchor: middle }}
 .grid {{ stroke: #e2e5e9 }}
 .fence {{ fill-opacity: .22; fill-rule: evenodd; stroke-linejoin: round }}
 .fence:hover {{ fill-opacity: .5 }}
@@ -153,27 +153,37 @@ def _fence(fence: Fence, parts: list[shapely.Polygon]) -> str:
 
 
 def _labels(drawn: list[tuple[Fence, list[shapely.Polygon]]]) -> Iterator[str]:
-    """Each name on its fence, or just under a small one, wherever there is still room."""
+    """Each name on its fence, or beside a small one, where it hides no other name or fence."""
+    largest = [max(parts, key=lambda part: part.area) for _, parts in drawn]
+    tree = shapely.STRtree(largest)
     taken: list[shapely.Polygon] = []
-    for fence, parts in drawn:
-        part = max(parts, key=lambda part: part.area)
-        name = fence.name
-        name = name if len(name) <= _MAX_LABEL_LETTERS else name[: _MAX_LABEL_LETTERS - 1] + "…"
-        half_px = sum(0.32 if letter.isascii() else 0.5 for letter in name) * _FONT_PX + 2
-        spot = part.representative_point()
-        roomy = part.area > 4 * half_px * _FONT_PX
-        rows = (
-            [spot.y + 4 + shift for shift in (0, 15, -15, 30)] if roomy else [part.bounds[3] + 13]
-        )
-        for y in rows:
-            box = shapely.box(spot.x - half_px, y - _FONT_PX, spot.x + half_px, y + 3)
-            if _FRAME.contains(box) and not shapely.intersects(taken, box).any():
+    for (fence, _), part in zip(drawn, largest, strict=True):
+        for name, box, is_beside in _label_choices(fence.name, part):
+            hides = is_beside and tree.query(box, "intersects").size > 0
+            if not hides and _FRAME.contains(box) and not shapely.intersects(taken, box).any():
                 taken.append(box)
-                where = f'x="{spot.x:.1f}" y="{y:.1f}" text-anchor="middle"'
+                where = f'x="{box.centroid.x:.1f}" y="{box.centroid.y + 4:.1f}"'
                 yield f'<text class="name" {where}>{escape(name)}</text>'
                 break
         if len(taken) == _MAX_LABELS:
             return
+
+
+def _label_choices(name: str, part: shapely.Polygon) -> Iterator[tuple[str, shapely.Polygon, bool]]:
+    spot = part.representative_point()
+    west, north, east, south = part.bounds
+    half_high = _FONT_PX / 2 + 1
+    for letters in _LABEL_LETTERS:
+        text = name if len(name) <= letters else name[: letters - 1].rstrip() + "…"
+        half_wide = sum(0.32 if letter.isascii() else 0.5 for letter in text) * _FONT_PX + 2
+        is_beside = part.area < 3 * half_wide * _FONT_PX
+        centres = [(spot.x, spot.y + shift) for shift in (0, 15, -15, 30)]
+        if is_beside:
+            centres = [(spot.x, south + half_high + 2), (spot.x, north - half_high - 2)]
+            centres += [(east + half_wide + 2, spot.y), (west - half_wide - 2, spot.y)]
+        for x, y in centres:
+            box = shapely.box(x - half_wide, y - half_high, x + half_wide, y + half_high)
+            yield text, box, is_beside
 
 
 def _site(view: _View, ring: shapely.Geometry) -> Iterator[str]:

@@ -27,7 +27,7 @@ _KEYS = {
     "code": "id identifier 编号",
     "fence_id": "fence_id fance_num fence_num 围栏编号",
     "number": "mht2008_number",
-    "prop": "area_prop prop property 空域属性",
+    "prop": "area_prop prop 空域属性",
     "unit": "units unit uom 单位",
     "from": "begin_deg start_deg begin_bearing start_bearing start_angle 起始角",
     "to": "end_deg end_bearing end_angle stop_angle 截止角 终止角",
@@ -62,6 +62,7 @@ _MEANINGS = {
     "ht": ("top", "cm"),
 }
 _RANKS = {key: rank for rank, key in enumerate(_MEANINGS)}
+_LOOSE_TOPS = {"height", "maxheight", "heightmax", "高度"}  # could be a building's, or a limit
 _NO_VALUE = {"", "none", "null", "na", "nan", "无"}
 _NO_LIMIT = {"unl", "unlimited", "inf", "infinity", "无限高", "不限", "sfc", "gnd", "地面"}
 _SOUNDS_IMPORTANT = re.compile(
@@ -140,7 +141,10 @@ class Properties:
         if self._above_sea or isinstance(value, dict) or _SEA_LEVEL.search(str(value)):
             self._source.note(f"{key} was not used: it is not a height above the ground")
             return None
-        return self.length_cm(meaning)
+        height_cm = self.length_cm(meaning)
+        if height_cm and keyword(key) in _LOOSE_TOPS:
+            self._source.note(f"took {quoted(key)} as the top, above which flight is free")
+        return height_cm
 
     def _fence_id(self) -> int | None:
         if self.get("fence_id") is None:

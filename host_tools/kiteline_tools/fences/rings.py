@@ -16,7 +16,9 @@ from kiteline.fence.model import Polygon
 E7 = 10_000_000
 HALF_TURN = 180 * E7
 TURN = 360 * E7
+MAX_CROSSINGS = 5000
 
+_EDGES_AT_ONCE = 16
 _POLAR = 60 * E7  # a ring that circles the globe wholly beyond this latitude encloses the pole
 
 Ring = NDArray[np.float64]
@@ -76,6 +78,7 @@ def _part(rings: Sequence[Sequence[tuple[int, int]]], note: Note) -> list[shapel
     polygon = shapely.Polygon(shell, holes)
     if polygon.is_valid:
         return [polygon]
+    _refuse_tangle(polygon)
     # "structure" fills every loop of a ring that crosses itself, which errs toward warning.
     mended = shapely.make_valid(polygon, method="structure", keep_collapsed=False)
     areas = polygons_in(shapely.set_precision(mended, 1))
@@ -88,8 +91,22 @@ def _part(rings: Sequence[Sequence[tuple[int, int]]], note: Note) -> list[shapel
     return areas
 
 
+def _refuse_tangle(polygon: shapely.Polygon) -> None:
+    """Vertices in the wrong order give millions of crossings, and hours of useless repair."""
+    rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygon)]
+    edges = shapely.linestrings(np.vstack([np.stack([xy[:-1], xy[1:]], axis=1) for xy in rings]))
+    tree, crossings = shapely.STRtree(edges), 0
+    for start in range(0, len(edges), _EDGES_AT_ONCE):
+        crossings += tree.query(edges[start : start + _EDGES_AT_ONCE], "crosses").shape[1]
+        if crossings > 2 * MAX_CROSSINGS:  # each is found from both its edges
+            raise ValueError(
+                f"the ring crosses itself more than the limit of {MAX_CROSSINGS:,} times; "
+                "are its vertices in order?"
+            )
+
+
 def _turned(ring: Ring, turns: float) -> Ring:
-    return ring + np.array([turns * TURN, 0])
+    return np.column_stack([ring[:, 0] + turns * TURN, ring[:, 1]])
 
 
 def _distinct(ring: Ring, note: Note) -> Ring:
@@ -99,7 +116,7 @@ def _distinct(ring: Ring, note: Note) -> Ring:
     moves = (ring != np.roll(ring, 1, axis=0)).any(axis=1)
     if not moves.all():
         note("removed repeated vertices")
-    return ring[moves]
+    return ring.compress(moves, axis=0)
 
 
 def _unwrap(ring: Ring, note: Note) -> Ring:
