@@ -14,9 +14,10 @@ from kiteline_tools.boards import all_boards
 from kiteline_tools.commands.fence import app
 from kiteline_tools.errors import UserError
 from kiteline_tools.fences.describe import warnings
+from kiteline_tools.fences.load import load_fences
 from kiteline_tools.fences.outline import around
 from support.fence_files import GEOD, HOLE, SQUARE, as_csv, caac_rows, collection, feature, load
-from support.needs import corpus
+from support.needs import ROOT, corpus
 from support.run import kiteline
 
 ZONES = collection(
@@ -122,6 +123,21 @@ def test_exported_geojson_builds_the_same_fences(tmp_path, blob):
         assert first["properties"] == second["properties"]
         assert shapely.equals(*(shapely.geometry.shape(f["geometry"]) for f in (first, second)))
     assert '"kind":"airport"' in exported
+
+
+def test_an_export_is_valid_where_rounding_closed_a_gap(tmp_path):
+    slit = [[0, 0], [2, 0], [2, 2], [1.0000002, 2], [1.0000002, 1], [1, 1], [1, 2], [0, 2]]
+    (tmp_path / "slit").write_text(json.dumps(feature([slit])))
+    run("build", tmp_path / "slit", "-o", tmp_path / "f.bin")
+    (area,) = shapely.get_parts(shapely.from_geojson(run("export", tmp_path / "f.bin").stdout))
+    assert area.is_valid and area.area == pytest.approx(4)
+
+
+def test_the_frozen_export_opens_whole():
+    loaded = load_fences([ROOT / "tests" / "frozen" / "fence-export.geojson"])
+    sector = Sector(305000000, 1142000000, 2000, 3500, 455)
+    assert loaded.fences == [Fence(sector, "示例", 7, 2, 3000, 12000, [(0, 3600)], b"N1")]
+    assert (loaded.version, loaded.notes) == (1772323200000, [])
 
 
 def test_an_edited_drawing_wins_over_the_arcs_beside_it(tmp_path, blob):

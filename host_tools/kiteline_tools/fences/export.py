@@ -20,7 +20,11 @@ def write_geojson(fences: Sequence[Fence], version: int) -> str:
 
 
 def _feature(fence: Fence) -> dict[str, Any]:
-    drawn = shapely.orient_polygons(on_globe(outline(fence)))
+    drawn = on_globe(outline(fence))
+    if not drawn.is_valid:  # the blob's rounding can make near edges touch
+        mended = shapely.make_valid(drawn, method="structure", keep_collapsed=False)
+        drawn = shapely.set_precision(mended, 1e-7)
+    drawn = shapely.orient_polygons(drawn)
     values = properties(fence)
     if not isinstance(fence.shape, Polygon):
         values["mht2011_arcs"] = format_shape(fence.shape)
