@@ -2,10 +2,9 @@
 
 import itertools
 import json
+from functools import partial
 
 import pytest
-from support.mht2011 import KM_E7, LAT, LON, REGNO, START_MS, Stranger, blob_server, circle
-from support.run import need_micropython
 
 from kiteline.fence.mht2011 import parse_entry
 from kiteline_sim.autopilot import AutopilotModel, Behaviour
@@ -14,6 +13,10 @@ from kiteline_sim.scenario import Fault, Scenario
 from kiteline_sim.tracks import Route
 from kiteline_tools.config import load_config
 from kiteline_tools.fences.compile import compile_fences
+from kiteline_tools.ground.cloud import Cloud
+from kiteline_tools.ground.instructions import Broadcast, Lift
+from support.mht2011 import KM_E7, LAT, LON, REGNO, START_MS, Stranger, blob_server, circle
+from support.run import need_micropython
 
 SETTINGS = ["report.protocol=mht2011", f"aircraft.registration={REGNO}"]
 AUTOPILOTS = ["ardupilot", "px4"]
@@ -171,6 +174,20 @@ def test_c13_told_to_return_from_a_fence_the_aircraft_returns(pilot):
     assert cloud.got(60008)[0]["code"] == 10001
     assert furthest_km(cloud) < 1.5
     assert abs(cloud.points()[-1]["lat"] - LAT) < 0.02 * KM_E7
+
+
+def test_c13_the_station_s_fences_and_broadcasts_take_effect_and_are_lifted():
+    station = Cloud()
+    control = Broadcast(control="land-now", centre=(LAT / 1e7, LON / 1e7), radius_m=900)
+    actions = [
+        (-30, partial(station.send, control)),
+        (-15, partial(station.send, Lift(number=1))),
+        (5, partial(station.set_fences, [parse_entry(AHEAD)[1]])),
+    ]
+    result = fly(station, actions=actions, faults=[Fault("power-cut", 10, 1)])
+    inside = [alert["fence"] for alert in result.alerts if alert["level"] == "inside"]
+    assert inside == ["temporary control 1", "zone 7"]
+    assert result.alerts[1]["level"] == "clear" and result.alerts[1]["time_ms"] < START_MS
 
 
 def test_c14_the_cloud_is_alerted_on_approach_and_entry_even_through_an_outage():

@@ -3,9 +3,9 @@
 import json
 
 import pytest
-from support.mht2011 import KM_E7, LAT, LON, REGNO, Bench, circle, square
 
 from kiteline.report.mht2011.controls import MAX_CONTROLS
+from support.mht2011 import KM_E7, LAT, LON, REGNO, Bench, circle, square
 
 HOUR_S = 3600
 CIRCLE = {"areaType": 2, "lng": LON, "lat": LAT + 5 * KM_E7, "areaRadius": 50_000}

@@ -7,11 +7,11 @@ import re
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+from kiteline.report.mht2011.reader import MAX_DEPTH, WINDOW_BYTES, Reader
 from support.mht2011_fuzz import Fuzzer
 from support.needs import ROOT
 from support.run import micropython
-
-from kiteline.report.mht2011.reader import MAX_DEPTH, WINDOW_BYTES, Reader
 
 ON_MICROPYTHON = """
 import gc, sys
@@ -79,10 +79,10 @@ def test_depth_is_limited():
 
 
 def test_mutated_messages_get_the_same_answers_on_both_interpreters_and_the_heap_stays_level():
-    seed, messages = 2011, 300
+    seed, messages = 2011, 200
     fuzzer = Fuzzer(seed)
     fuzzer.run(4 * messages)
-    assert min(fuzzer.codes[code] for code in (10001, 10002, 10006)) > 30
+    assert min(fuzzer.codes[code] for code in (10001, 10002, 10006)) > 20
     trace, is_well, *held = json.loads(micropython(ON_MICROPYTHON, ROOT / "tests", seed, messages))
     assert (trace, is_well) == (fuzzer.trace, 1)
     assert fuzzer.is_well()

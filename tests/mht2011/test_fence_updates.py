@@ -5,13 +5,15 @@ import json
 from pathlib import Path
 
 import pytest
-from support.mht2011 import KM_E7, LAT, LON, Bench, blob_server, circle, square
 
 from kiteline.fence.model import Fence, Sector
 from kiteline.report.mht2011.additions import MAX_FENCES
 from kiteline_sim.portable.files import MemoryFiles
 from kiteline_sim.portable.nor import PowerCut
 from kiteline_tools.fences.compile import compile_fences
+from support.mht2011 import KM_E7, LAT, LON, Bench, blob_server, circle, plot, square
+from support.needs import ROOT
+from support.run import micropython
 
 FROZEN = Path(__file__).parents[1] / "frozen" / "fence-store-1"
 PLACES = range(1, 9)
@@ -21,10 +23,6 @@ def blob_of(places, version):
     """A fence at each place, so many kilometres north, with that number for its id."""
     fences = [Fence(Sector(LAT + km * KM_E7, LON, 30_000), f"blob {km}", km) for km in places]
     return compile_fences(fences, version)
-
-
-def plot(fence_id, north_km):
-    return {"fence_id": fence_id, "spatial": {"shape": {"bottom": square(north_km)}}}
 
 
 INSTALLED = blob_of([1, 2, 3], 100)
@@ -142,6 +140,28 @@ def test_an_answer_too_long_for_the_heap_goes_through_flash():
     bench = served(data, seconds=120)
     assert bench.forbidden(1, 4, 203, 204) == [1, 4, 203]
     assert "answer.json" not in bench.files.contents
+
+
+def test_a_long_message_that_is_not_awaited_is_not_even_written():
+    bench = served(None, seconds=2)
+    bench.files.cut_after = 0
+    assert bench.ask(50005, infoType=1, content="x" * 20_000) is None
+    assert len(queries(bench.run(60))) == 2
+
+
+def test_a_download_that_fills_the_flash_gives_the_room_back():
+    bench = Bench(INSTALLED)
+    open_file = bench.files.open
+
+    def open_until_full(name, mode):
+        if mode == "ab" and bench.files.size(name):
+            raise OSError(28)
+        return open_file(name, mode)
+
+    bench.files.open = open_until_full
+    assert held(served(blob_server(DOWNLOAD, 300), bench)) == OLD
+    assert bench.cloud.health()["fence_error"] == "storage failed"
+    assert set(bench.files.contents) == {"fences.state"}
 
 
 def test_the_longest_held_fences_make_room_and_uncover_what_they_replaced():
@@ -269,6 +289,44 @@ def test_a_damaged_installed_blob_leaves_the_downloaded_one_in_force():
     bench = served(blob_server(DOWNLOAD, 300))
     assert held(Bench(INSTALLED[:-1], bench.files)) == DOWNLOADED
     assert not Bench(INSTALLED[:-1]).store.usable
+
+
+ON_MICROPYTHON = """
+import gc, json, sys
+sys.path.append(sys.argv[1])
+from kiteline.folder import Folder
+from support.mht2011 import Bench, blob_server, plot
+
+def most_held(bench, fences, version):
+    bench.cloud.fences = fences
+    bench.restart()
+    gc.collect()
+    start, most = gc.mem_alloc(), 0
+    while bench.store.version != version:
+        assert bench.time_ms < deadline_ms
+        bench.run(1).cloud.heard.clear()
+        gc.collect()
+        most = max(most, gc.mem_alloc() - start)
+    return most
+
+bench = Bench(files=Folder(sys.argv[2]))
+deadline_ms = bench.time_ms + 600_000
+most_held(bench, {"version": 1, "fences": [plot(1, 1)]}, 1)  # loads the code
+listed = {"version": 2, "fences": [plot(n, n) for n in range(250)]}
+blob = open(sys.argv[3], "rb").read()
+print(most_held(bench, listed, 2), most_held(bench, blob_server(blob, 3), 3))
+"""
+
+
+def test_the_heap_held_by_an_update_is_far_less_than_its_size(tmp_path):
+    fences = [Fence(Sector(LAT + n * KM_E7, LON, 30_000), "x" * 250) for n in range(500)]
+    blob, state = tmp_path / "blob", tmp_path / "state"
+    assert blob.write_bytes(compile_fences(fences)) > 150_000
+    state.mkdir()
+    for_json, for_blob = map(int, micropython(ON_MICROPYTHON, ROOT / "tests", state, blob).split())
+    print(for_json, for_blob)
+    assert for_json < 40_000  # the 250 fences, parsed at once, would take over 200,000
+    assert for_blob < 16_000
 
 
 def frozen_bench():

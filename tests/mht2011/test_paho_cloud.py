@@ -6,11 +6,11 @@ import time
 
 import paho.mqtt.client as mqtt
 import pytest
+
+from kiteline_sim.tracks import Route
 from support.mht2011 import KM_E7, LAT, LON, REGNO, START_MS, Stranger, circle
 from support.mosquitto import Mosquitto
 from support.run import kiteline, need_micropython
-
-from kiteline_sim.tracks import Route
 
 
 class PahoCloud:

@@ -1,9 +1,9 @@
 """Verification, heartbeats and delivery, on the bench."""
 
 import pytest
-from support.mht2011 import Bench
 
 from kiteline.report.mht2011.session import MAX_OPEN_BATCHES
+from support.mht2011 import Bench
 
 
 def flying(bench, seconds):

@@ -27,13 +27,17 @@ KM_E7 = 89_928  # of latitude
 def circle(fence_id, north_km=0, radius_m=300, **more):
     origin = {"lng": LON, "lat": LAT + round(north_km * KM_E7)}
     shape = {"origin": origin, "radius": radius_m * 100, "begin": 0, "end": 3600}
-    entry = {"fence_id": fence_id, "name": "zone %d" % fence_id, "del_flag": 0, "fence_type": 2}
+    entry = {"fence_id": fence_id, "name": f"zone {fence_id}", "del_flag": 0, "fence_type": 2}
     return dict(entry, area_prop=0, spatial={"shape": shape}, **more)
 
 
 def square(north_km=0):
     lat, corners = LAT + north_km * KM_E7, ((-1, -1), (-1, 1), (1, 1), (1, -1))
     return [{"lng": LON + x * 30_000, "lat": lat + y * 30_000} for x, y in corners]
+
+
+def plot(fence_id, north_km):
+    return {"fence_id": fence_id, "spatial": {"shape": {"bottom": square(north_km)}}}
 
 
 class Stranger:

@@ -3,12 +3,12 @@
 import json
 from binascii import crc32
 
-from support.mht2011 import LAT, LON, Bench, circle, square
+from support.mht2011 import LAT, LON, Bench, circle, plot, square
 
 HOSTILE = (
-    b"null", b"true", b'""', b"[]", b"{}", b"[[]]", b"[null]", b'{"lat":{}}', b"0", b"-1", b"1", b"3",
-    b"1.5", b"-0.0", b"1e999", b"1E-999", b"NaN", b"2147483648", b"9" * 30, b"9" * 5000,
-    b"899999999", b"-1800000000", b'"7"', b'"-"', b'"\\ud800"', b'"\\u0000"', b'"\xe7\xa6\x81\xe9\xa3\x9e"',
+    b"null", b"true", b'""', b"[]", b"{}", b"[[]]", b"[null]", b'{"lat":{}}', b"0", b"-1", b"1",
+    b"3", b"1.5", b"-0.0", b"1e999", b"1E-999", b"NaN", b"2147483648", b"9" * 30, b"9" * 5000,
+    b"899999999", b"-1800000000", b'"7"', b'"-"', b'"\\ud800"', b'"\\u0000"', '"禁飞"'.encode(),
     b'"\xed\xa0\x80"', b'"\xc0\x80"', b'"\xff"', b'"%s%d"', b'"' + b"x" * 9000 + b'"', b"[" * 7000,
     b"[" * 8 + b"]" * 8, b"[" * 3000 + b"]" * 3000, b'{"a":' * 2000, b"[" + b"[]," * 4000 + b"0]",
     b"[" + b"0.1," * 3000 + b"0]", b"[" + b"0," * 20000 + b"0]", b'"9999-99-99 24:00:000"',
@@ -33,23 +33,23 @@ class Random:
 def _dumps(value):
     """With sorted keys, since MicroPython's dictionaries have an order of their own."""
     if isinstance(value, dict):
-        return "{%s}" % ",".join(['"%s":%s' % (key, _dumps(value[key])) for key in sorted(value)])
+        return "{" + ",".join([f'"{key}":{_dumps(value[key])}' for key in sorted(value)]) + "}"
     if isinstance(value, list):
-        return "[%s]" % ",".join([_dumps(item) for item in value])
+        return "[" + ",".join([_dumps(item) for item in value]) + "]"
     return json.dumps(value)
 
 
 def _sound_message(bench, rng):
-    plot = {"fence_id": rng.below(4), "spatial": {"shape": {"bottom": square(2)}, "ht": 9000}}
-    plot["spatial"]["valid_time"] = {"begin": "2026-01-01 12:00:000", "end": "NONE"}
+    timed = plot(rng.below(4), 2)
+    timed["spatial"].update(ht=9000, valid_time={"begin": "2026-01-01 12:00:000", "end": "NONE"})
     gone = {"fence_id": rng.below(4), "del_flag": 1}
-    fences = {"version": "7", "fences": [rng.pick((circle(1, 3), plot, plot)), gone]}
+    fences = {"version": "7", "fences": [rng.pick((circle(1, 3), timed, timed)), gone]}
     offer = {"version": 7, "blob": {"size": 9, "crc32": 1, "whole": True}}
     chunk = {"chunk": {"crc32": 1, "offset": 0, "base64": "S0xGRU5DRQEA"}}
     control = {"cmd": 1, "control_id": 1, "end": bench.time_ms + 9000}
     msg_id, data = rng.pick(
         (
-            (50003, fences), (60003, fences), (60003, plot), (60003, offer), (60003, chunk),
+            (50003, fences), (60003, fences), (60003, timed), (60003, offer), (60003, chunk),
             (50004, {"level": 1, "content": "a"}), (50005, {"infoType": 1, "content": "b"}),
             (50008, {"atcType": 1 + rng.below(11), "timout": 5, "loc": {"lat": 1, "lng": 2}}),
             (50010, dict(control, areaType=2, lng=LON, lat=LAT, areaRadius=9000)),
@@ -72,7 +72,7 @@ def _mutated(message, rng):
             holder = holder[key]
             key = rng.pick(sorted(holder)) if isinstance(holder, dict) else rng.below(len(holder))
         holder[key] = MARK
-    text = _dumps(message).encode().replace(('"%s"' % MARK).encode(), rng.pick(HOSTILE))
+    text = _dumps(message).encode().replace(json.dumps(MARK).encode(), rng.pick(HOSTILE))
     if way == 1:
         at = rng.below(len(text))
         text = text[:at] + bytes([rng.below(256)]) + text[at + rng.below(3) :]
@@ -112,7 +112,7 @@ class Fuzzer:
                 cloud.numbers[heard["head"]["msg_id"]] = heard["head"]["msg_no"]
                 if "code" in heard:
                     self.codes[heard["code"]] = self.codes.get(heard["code"], 0) + 1
-                    told = "%d %d" % (heard["head"]["msg_no"], heard["code"])
+                    told = str((heard["head"]["msg_no"], heard["code"]))
                     self.trace = crc32(told.encode(), self.trace)
             cloud.heard.clear()
 

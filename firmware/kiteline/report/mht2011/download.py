@@ -52,9 +52,17 @@ class Download:
         if store.manifest.get("receiving") != [crc, size]:
             store.files.remove(name)
             store.commit({"receiving": [crc, size]})
-        while (offset := store.files.size(name) or 0) < size:
-            yield from self._fetch(name, crc, offset, min(CHUNK_BYTES, size - offset))
         changes["receiving"] = None
+        yield from self._transfer(name, changes)
+
+    def _transfer(self, name: str, changes: "dict[str, Any]") -> "Iterator[None]":
+        store, size, crc = self._store, self._size, self._crc
+        try:
+            while (offset := store.files.size(name) or 0) < size:
+                yield from self._fetch(name, crc, offset, min(CHUNK_BYTES, size - offset))
+        except OSError:
+            store.files.remove(name)  # a full flash would also keep out broadcasts and orders
+            raise
         try:
             yield from self._check(name, crc)
             yield from switch(store, "blob", changes)

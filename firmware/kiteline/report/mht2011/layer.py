@@ -6,7 +6,6 @@ The list is kept so that the next update can start from it. One entry is in memo
 from binascii import crc32
 
 from kiteline.fence.blob import Blob
-from kiteline.fence.writer import write
 from kiteline.report.mht2011.message import entries
 from kiteline.report.mht2011.reader import WINDOW_BYTES
 
@@ -90,6 +89,8 @@ def _write_list(
 
 
 def _compile(files: "Files", slot: str, to_fence: "Callable[[Any], Fence]") -> "Iterator[None]":
+    from kiteline.fence.writer import write  # large, and a download has no use for it
+
     source, target = files.open(slot + ".json", "rb"), None
     try:
         target = files.open(slot + ".bin", "wb")

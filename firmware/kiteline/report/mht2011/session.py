@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from kiteline.journal import Journal
     from kiteline.link.uplink import Uplink
     from kiteline.ports import Files, Network
-    from kiteline.record import Flight, Record
+    from kiteline.record import Record
     from kiteline.report.outbox import Outbox
     from kiteline.state import State
 
@@ -80,7 +80,7 @@ class Session:
         self._unanswered = 0
         self._power_on_due = False
         self._power_on_placed = True
-        self._flight: Flight | None = None
+        self._flying = False
         self._armed = False
 
     def connected(self, now_ms: int) -> None:
@@ -141,12 +141,10 @@ class Session:
 
     def _is_new_flight(self) -> bool:
         """Arming comes before take-off, so where the flight controller tells of it, it counts."""
-        flight, was_armed = self._state.flight, self._armed
-        if self._autopilot and self._autopilot.armed is not None:
-            self._armed = self._autopilot.armed
-        took_off = flight is not None and self._flight is None
-        self._flight = flight
-        return not was_armed and (took_off or (self._armed and flight is None))
+        was_flying, was_armed = self._flying, self._armed
+        self._flying = self._state.flight is not None
+        self._armed = bool(self._autopilot and self._autopilot.armed)
+        return (self._flying or self._armed) and not (was_flying or was_armed)
 
     def _access_data(self) -> str:
         telemetry = self._autopilot.telemetry if self._autopilot else None

@@ -93,7 +93,8 @@ class FenceUpdates:
         try:
             if not offset:
                 self._close_spool()
-                if self._spooled or request not in self._channel.requests:
+                is_awaited = not query.heard or b"60003" in piece
+                if self._spooled or not is_awaited or request not in self._channel.requests:
                     return
                 self._channel.hold_open(request)  # another try would only bring all this again
                 self._slow_down()
