@@ -40,9 +40,10 @@ class Blob:
     """Takes over an open file. With verify=False, run `verify()` to its end before any use."""
 
     def __init__(self, file: "File", verify: bool = True) -> None:
-        self._file = file
-        self._node = bytearray(MAX_NODE_BYTES + 8)  # the sieve may read this far
-        self._view = memoryview(self._node)
+        self.file = file
+        # Nodes are read into one buffer, through the least of these views that holds them.
+        self.node = bytearray(MAX_NODE_BYTES + 16)
+        self.views = [memoryview(self.node)[:size] for size in (256, 512, 768, MAX_NODE_BYTES)]
         self.size = file.seek(0, 2)
         self._check_head()
         trailer = self.read(self.size - TRAILER_BYTES - CRC_BYTES, TRAILER_BYTES)
@@ -70,29 +71,23 @@ class Blob:
         crc = 0
         end = self.size - CRC_BYTES
         for offset in range(0, end, MAX_NODE_BYTES):
-            size = min(MAX_NODE_BYTES, end - offset)
-            self.node(offset, size)
-            crc = crc32(self._view[:size], crc)
+            view = self.views[-1][: end - offset]
+            self.file.seek(offset)
+            if self.file.readinto(view) != len(view):
+                raise BlobError("the fence blob is cut short")
+            crc = crc32(view, crc)
             yield
         if crc != unpack("<I", self.read(end, CRC_BYTES))[0]:
             raise BlobError("the fence blob is damaged: its checksum does not match")
 
-    def node(self, offset: int, size: int) -> bytearray:
-        """The bytes at `offset`, in a buffer that the next call overwrites."""
-        self._file.seek(offset)
-        if self._file.readinto(self._view[:size]) != size:
-            raise BlobError("the fence blob is cut short")
-        return self._node
-
     def read(self, offset: int, size: int) -> bytes:
-        """The bytes at `offset`, to keep."""
         if offset < 0 or offset + size > self.size:
             raise BlobError("the fence blob is cut short")
-        self._file.seek(offset)
-        data = self._file.read(size)
+        self.file.seek(offset)
+        data = self.file.read(size)
         if len(data) != size:
             raise BlobError("the fence blob is cut short")
         return data
 
     def close(self) -> None:
-        self._file.close()
+        self.file.close()

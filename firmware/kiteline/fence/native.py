@@ -9,32 +9,39 @@ import sys
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterable, Iterator
     from typing import Any
 
 
-def decorate(source: str) -> "list[str]":
-    """Each function of the sieve's source, for viper, which refuses the names of classes."""
-    return [
-        "@micropython.viper\ndef " + function.replace(': "Probe"', "")
-        for function in source.split("\ndef ")[1:]
-    ]
+def decorated(lines: "Iterable[str]") -> "Iterator[str]":
+    """The sieve's functions for viper, which refuses the names of classes.
+
+    They come one at a time, so that compiling them needs little of the heap.
+    """
+    function: list[str] = []
+    for line in lines:
+        if line.startswith("def "):
+            if function:
+                yield "".join(function)
+            function = ["@micropython.viper\n"]
+        if function:
+            function.append(line.replace(': "Probe"', "").replace(': "Blob"', ""))
+    yield "".join(function)
 
 
-def _load() -> "tuple[Callable[..., int], bool]":
+def _load() -> "tuple[Callable[..., int], Callable[[int], int], bool]":
     if sys.implementation.name == "micropython":
         scope: dict[str, Any] = {}
         try:
             with open(__file__[: __file__.rindex("native")] + "sieve.py") as file:
-                functions = decorate(file.read())
-            while functions:  # one at a time, to spare the heap
-                exec(functions.pop(), scope)
-            return scope["sift"], True
+                for function in decorated(file):
+                    exec(function, scope)
+            return scope["walk"], scope["sine"], True
         except Exception:  # no source, no emitter or no executable memory
             pass
-    from kiteline.fence.sieve import sift
+    from kiteline.fence.sieve import sine, walk
 
-    return sift, False
+    return walk, sine, False
 
 
-sift, IS_NATIVE = _load()
+walk, sine, IS_NATIVE = _load()

@@ -6,11 +6,10 @@ edges that are left are dealt with here, in integers of any size.
 """
 
 from kiteline.fence.blob import BlobError
-from kiteline.fence.native import sift
+from kiteline.fence.native import walk
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
     from typing import TypeAlias
 
     from kiteline.fence.blob import Blob
@@ -18,50 +17,50 @@ if TYPE_CHECKING:
     Link: TypeAlias = tuple[int, int, int]  # a node's offset and size; its rule, if a part's root
 
 WHOLE = 1 << 14  # the path's length: distances along it are fractions of this
-_MISS = WHOLE + 1
 
 
 class Probe:
-    """A point, and a path from it. An edge within the margins of the point holds it.
+    """A point and a path from it, on their way through the tree under `root`.
 
-    Rounding moves a point and a vertex by half a unit each, so the least margin, 1, keeps every
-    point of a boundary inside.
+    An edge within the margins of the point holds it. Rounding moves a point and a vertex by half
+    a unit each, so the least margin, 1, keeps every point of a boundary inside.
     """
 
-    def __init__(
-        self, x: int, y: int, dx: int, dy: int, margin_x: int = 1, margin_y: int = 1
-    ) -> None:
-        self.frame = (x, y, dx, dy, margin_x, margin_y)
-        self.stack: list[Link] = []
-        self.crossings = 0  # of the path with the part that was yielded last
-        self._first = _MISS
+    CUTS_SHORT = True  # at a crossing, since what lies beyond it cannot be met first
 
-    def meet(self, blob: "Blob", root: "Link") -> "Iterator[tuple[Link, int]]":
-        """Each part under `root` that is met, and how far along the path: 0 if at the point."""
-        x, y, dx, dy, margin_x, margin_y = self.frame
-        stack = self.stack
-        stack.append(root)
-        part = root
-        odd, depth = 0, -1  # the part is finished when the stack is back at this depth
-        nodes_left = blob.size
-        while stack:
-            link = stack.pop()
-            if link[2]:
-                part, odd, depth = link, 0, len(stack)
-                self.crossings, self._first = 0, _MISS
-            nodes_left -= 16
-            if nodes_left < 0:
-                raise BlobError("the fence blob is damaged: its tree has a loop")
-            odd ^= sift(self, blob.node(link[0], link[1]), x, y, dx, dy, margin_x, margin_y)
-            if depth >= 0 and (depth == len(stack) or not self._first):
-                del stack[depth:]
-                depth = -1
-                if odd or self._first != _MISS:
-                    yield part, 0 if odd else self._first
+    # The sieve sets these for each part.
+    part: "Link"
+    along: int  # how far along the path the part is first met: 0 if at the point
+    crossings: int
+
+    def __init__(
+        self, root: "Link", x: int, y: int, dx: int, dy: int, margin_x: int = 1, margin_y: int = 1
+    ) -> None:
+        self.stack = [root]
+        self.x = x
+        self.y = y
+        self.dx = self.whole_dx = dx  # the sieve follows the path only as far as (dx, dy)
+        self.dy = self.whole_dy = dy
+        self.margin_x = margin_x
+        self.margin_y = margin_y
+
+    def advance(self, blob: "Blob") -> bool:
+        """Go on to the next part that is met, if there is one."""
+        found = walk(self, blob)
+        if found < 0:
+            raise BlobError("the fence blob is damaged: a node cannot be read")
+        return found > 0
+
+    def rest(self, gone: int, whole: int) -> "Probe":
+        """A probe of the present part alone, from `gone` / `whole` of the way along the path."""
+        dx, dy = self.whole_dx, self.whole_dy
+        x, y = dx * gone // whole, dy * gone // whole
+        margins = (self.margin_x, self.margin_y)
+        return Probe(self.part, self.x + x, self.y + y, dx - x, dy - y, *margins)
 
     def edge(self, x0: int, y0: int, x1: int, y1: int) -> int:
         """Take in a straight edge, relative to the point. 1 if it crosses the line due east."""
-        _, _, dx, dy, margin_x, margin_y = self.frame
+        dx, dy, margin_y = self.whole_dx, self.whole_dy, self.margin_y
         area = x0 * y1 - x1 * y0
         side0, side1 = x0 * dy - y0 * dx, x1 * dy - y1 * dx
         if side0 ^ side1 < 0:
@@ -69,13 +68,21 @@ class Probe:
             if 0 <= area <= across or across <= area <= 0:
                 self.crossings += 1
                 along = area * WHOLE // across or 1
-                if along < self._first:
-                    self._first = along
+                if along < self.along:
+                    self.along = along
+                    if self.CUTS_SHORT:
+                        self.dx, self.dy = dx * along // WHOLE, dy * along // WHOLE
         if (y0 > margin_y and y1 > margin_y) or (y0 < -margin_y and y1 < -margin_y):
             return 0
         wide = abs(x1 - x0)
-        if abs(x0 + x1) <= wide + 2 * margin_x and (
-            abs(area) <= margin_x * abs(y1 - y0) + margin_y * wide
+        if abs(x0 + x1) <= wide + 2 * self.margin_x and (
+            abs(area) <= self.margin_x * abs(y1 - y0) + margin_y * wide
         ):
-            self._first = 0
+            self.along = self.dx = self.dy = 0
         return 1 if y0 ^ y1 < 0 <= area ^ y1 else 0
+
+
+class CountingProbe(Probe):
+    """Follows the whole path, so that `crossings` counts them all."""
+
+    CUTS_SHORT = False

@@ -6,7 +6,7 @@ from kiteline.fence.model import DAY_S, OPEN, PROHIBITED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Container
+    from collections.abc import Collection, Container
 
     from kiteline.fence.blob import Blob
 
@@ -20,6 +20,7 @@ AIRPORT = 0
 POLYGON = 1
 SECTOR = 2
 
+_USUAL_BYTES = 64
 _DAY_MS = DAY_S * 1000
 
 
@@ -27,15 +28,14 @@ class Rule:
     """A fence's record in a blob. Text is decoded only when it is asked for."""
 
     def __init__(self, blob: "Blob", offset: int) -> None:
-        head = blob.node(offset, 2)
-        self._data = data = blob.read(offset, head[0] | head[1] << 8)
-        fields: tuple[int, ...] = unpack_from(HEAD, data)
-        _, self.prop, self.shape, self.floor_cm, self.top_cm, self._windows = fields[:6]
-        self._name_end = HEAD_BYTES + data[13] + data[14] + data[15]
+        blob.file.seek(offset)
+        data = blob.file.read(_USUAL_BYTES)
+        size, self.prop, self.shape, self.floor_cm, self.top_cm = unpack_from("<HBBii", data)
+        self._data = data if size <= len(data) else blob.read(offset, size)
 
     def key(self) -> bytes:
         """What tells this fence from others, and stays the same in the next blob."""
-        return self._data[13 : self._name_end]
+        return self._data[13 : self._name_end()]
 
     def fence_id(self) -> int | None:
         digits = self._data[HEAD_BYTES : HEAD_BYTES + self._data[13]]
@@ -46,7 +46,9 @@ class Rule:
         return self._data[begin : begin + self._data[14]]
 
     def name(self) -> str:
-        return self._data[self._name_end - self._data[15] : self._name_end].decode()
+        data = self._data
+        begin = HEAD_BYTES + data[13] + data[14]
+        return data[begin : begin + data[15]].decode()
 
     def aliases(self) -> list[str]:
         """Those of its name, id and number that it has, as text."""
@@ -60,14 +62,26 @@ class Rule:
         return self.name() or (self.aliases() or ["unnamed"])[0]
 
     def windows(self) -> "list[tuple[int, int]]":
-        end = self._name_end + 8 * self._windows
-        return [unpack_from("<II", self._data, at) for at in range(self._name_end, end, 8)]
+        begin = self._name_end()
+        return [unpack_from("<II", self._data, begin + 8 * i) for i in range(self._data[12])]
 
     def parameters(self) -> bytes:
         """What defined a sector or an airport surface."""
-        return self._data[self._name_end + 8 * self._windows :]
+        data = self._data
+        return data[self._name_end() + 8 * data[12] : data[0] | data[1] << 8]
 
-    def alerts(self, permitted: "Container[str]") -> bool:
+    def _name_end(self) -> int:
+        return HEAD_BYTES + sum(self._data[13:16])
+
+    def is_constant(self) -> bool:
+        """Whether it applies at every height and time, as most do."""
+        if self._data[12]:
+            return False
+        return bool(self.shape == AIRPORT or (self.floor_cm <= 0 and self.top_cm == NO_TOP))
+
+    def alerts(self, permitted: "Container[str]", hidden_ids: "Collection[int]") -> bool:
+        if hidden_ids and self.fence_id() in hidden_ids:
+            return False
         if self.prop == PROHIBITED:
             return True
         return self.prop != OPEN and not any(alias in permitted for alias in self.aliases())
@@ -95,7 +109,7 @@ class Rule:
 
     def spans(self, first_ms: int, last_ms: int, time_ms: int | None) -> "list[tuple[int, int]]":
         """The stretches between two moments after `time_ms` in which it is active, in order."""
-        if time_ms is None or not self._windows:
+        if time_ms is None or not self._data[12]:
             return [(first_ms, last_ms)] if first_ms <= last_ms else []
         spans = []
         for begin_s, end_s in self.windows():

@@ -1,81 +1,143 @@
-"""The checker's inner loops: from one node, sift out the few children and edges that matter.
+"""The checker's inner loops: walk the tree, and sift out the few edges that matter.
 
 Every stretch of outline, from a whole branch to a piece of a curve, gets the same treatment. If
 its box meets the path, it is looked into. If not, it can only matter by crossing the line due east
 of the point, which it does an odd number of times exactly when it lies to the east and its ends
-lie on opposite sides. Each function returns 1 for an odd number of such crossings.
+lie on opposite sides. `odd` counts such crossings, modulo 2.
 
 This is plain Python, kept within what MicroPython's viper emitter takes, so that native.py can
-turn it into machine code: no builtins but `int`, no tuple assignment, and the format's sizes
-spelled out. Viper's words have 32 bits on the ESP32. No value here needs more, given that blobs
-lie between -180 and 540 degrees, that a point lies within 540 degrees of zero, and that a path and
-a margin each span at most 180 degrees. Whatever a node holds, no read goes more than 8 bytes past
-the 1,024 that it may have.
+turn it into machine code. Hence the long functions, the lack of `abs` and `max`, and the format's
+sizes spelled out. Viper's words have 32 bits on the ESP32. No value here needs more, given that
+blobs lie between -180 and 540 degrees, and that a path and a margin each span at most 180.
+Whatever a node holds, nothing is read more than 16 bytes past the 1,024 that it may have.
 
-The point is (x, y), the path leads (dx, dy) from it, and mx and my are margins round every box.
+Coordinates are relative to the point. The path leads to (dx, dy); mx and my are the margins.
 """
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from kiteline.fence.blob import Blob
     from kiteline.fence.probe import Probe
 
 ptr8 = bytearray
 
 
-def sift(probe: "Probe", node: ptr8, x: int, y: int, dx: int, dy: int, mx: int, my: int) -> int:
-    """Put the node's children that matter on the probe's stack, or show it the edges that do."""
+def walk(probe: "Probe", blob: "Blob") -> int:
+    """Go on to the next part that is met. 1 if there is one, 0 if not, -1 if the blob is bad."""
+    stack = probe.stack
+    file = blob.file
+    odd = 0
+    depth = -1  # of the stack, when the part is finished
+    while stack:
+        link = stack.pop()
+        if link[2]:
+            probe.part = link
+            probe.along = 16385
+            probe.crossings = 0
+            probe.dx = probe.whole_dx
+            probe.dy = probe.whole_dy
+            odd = 0
+            depth = int(len(stack))
+        size = int(link[1])
+        file.seek(link[0])
+        if size < 16 or size > 1024 or int(file.readinto(blob.views[(size - 1) >> 8])) < size:
+            return -1
+        found = int(_sift(probe, blob.node, link[0]))
+        if found < 0:
+            return -1
+        odd ^= found
+        if depth >= 0 and (depth == int(len(stack)) or not probe.along):
+            while depth < int(len(stack)):  # an edge at the point has settled it
+                stack.pop()
+            depth = -1
+            if odd:
+                probe.along = 0
+            if int(probe.along) <= 16384:
+                return 1
+    return 0
+
+
+def _sift(probe: "Probe", node: ptr8, offset: int) -> int:
+    """Stack a node's children that matter, or go through its runs. Gives `odd`, or -1."""
+    y = int(probe.y)
+    dx = int(probe.dx)
+    dy = int(probe.dy)
+    mx = int(probe.margin_x)
+    my = int(probe.margin_y)
     kind = node[0]
-    shift = node[1]
-    x0 = int(_int32(node, 2)) - x
-    y0 = int(_int32(node, 6)) - y
+    shift = node[1] & 31
+    x0 = (((node[5] ^ 128) - 128) << 24 | node[4] << 16 | node[3] << 8 | node[2]) - int(probe.x)
+    y0 = (((node[9] ^ 128) - 128) << 24 | node[8] << 16 | node[7] << 8 | node[6]) - y
     # What lies north, south or west of the path is of no concern, and that is nearly everything.
     north = ((dy if dy > 0 else 0) + my - y0) >> shift
     south = ((dy if dy < 0 else 0) - my - y0) >> shift
     west = ((dx if dx < 0 else 0) - mx - x0) >> shift
-    east = (dx if dx > 0 else 0) + mx
-    end = node[10] | node[11] << 8
+    east = ((dx if dx > 0 else 0) + mx - x0) >> shift
+    run_x = dx if dx > 0 else 0 - dx
+    run_y = dy if dy > 0 else 0 - dy
+    stack = probe.stack
+    later = len(stack)
+    end = (node[10] | node[11] << 8) & 1023
     odd = 0
-    at = 2
-    while at + 14 < end and at < 1000:
-        at += 14
+    for at in range(16, end, 14):
         if node[at] > north or node[at + 1] < south or node[at + 2] < west:
             continue
-        wide = ((node[at + 2] + 1 - node[at + 3]) << shift) + 1 >> 1
-        tall = ((node[at + 1] + 1 - node[at]) << shift) + 1 >> 1
+        # The box's centre, and half its size with the margins and room for rounding.
+        wide = (node[at + 2] + 1 - node[at + 3]) << shift >> 1
+        tall = (node[at + 1] + 1 - node[at]) << shift >> 1
         cx = x0 + (node[at + 3] << shift) + wide
         cy = y0 + (node[at] << shift) + tall
-        if cx - wide <= east and _near(cx, cy, cx, cy, dx, dy, mx + wide, my + tall):
+        wide += mx + 1
+        tall += my + 1
+        level = 1 if cy <= tall and cy + tall >= 0 else 0
+        matters = 1 if node[at + 3] <= east else 0
+        if matters and run_x | run_y | wide | tall | cx ^ cx >> 31 | cy ^ cy >> 31 < 32767:
+            side = cx * dy - cy * dx
+            matters = 1 if side ^ side >> 31 <= wide * run_y + tall * run_x else 0
+        if not matters:
+            if kind and level and cx > 0:
+                side = (int(_int32(node, at - 4)) - y) ^ (int(_int32(node, at + 10)) - y)
+                odd ^= side >> 31 & 1
+        elif kind == 2:
+            odd ^= int(_run(probe, node, at))
+            if probe.crossings:  # so the path may have been cut short
+                side = int(probe.dy)
+                north = ((side if side > 0 else 0) + my - y0) >> shift
+                south = ((side if side < 0 else 0) - my - y0) >> shift
+        else:
             target = int(_int32(node, at + 4))
-            size = node[at + 8] | node[at + 9] << 8
-            if kind == 2:
-                begin = node[at - 6] | node[at - 5] << 8
-                first = int(_int32(node, at - 4)) - y
-                odd ^= int(_run(probe, node, begin, size, target - x, first, dx, dy, mx, my))
+            if target >= offset:
+                return -1  # children come before their parents, so no walk is endless
+            rule = 0 if kind else int(_int32(node, at + 10))
+            link = (target, node[at + 8] | node[at + 9] << 8, rule)
+            # What is at the point goes first: a crossing there makes the rest cheap.
+            if level and cx <= wide and cx + wide >= 0:
+                stack.append(link)
             else:
-                probe.stack.append((target, size, 0 if kind else int(_int32(node, at + 10))))
-        elif kind and cx > 0 and cy <= tall and cy + tall >= 0:
-            odd ^= ((int(_int32(node, at - 4)) - y) ^ (int(_int32(node, at + 10)) - y)) >> 31 & 1
+                stack.insert(later, link)
     return odd
 
 
-def _run(
-    probe: "Probe",
-    node: ptr8,
-    at: int,
-    end: int,
-    x: int,
-    y: int,
-    dx: int,
-    dy: int,
-    mx: int,
-    my: int,
-) -> int:
-    """Decode the edges from (x, y), which like all that follows is relative to the point."""
+def _run(probe: "Probe", node: ptr8, entry: int) -> int:
+    """Decode the edges of a twig's entry, and show the probe those that matter."""
+    x = int(_int32(node, entry + 4)) - int(probe.x)
+    y = int(_int32(node, entry - 4)) - int(probe.y)
+    at = node[entry - 6] | node[entry - 5] << 8
+    end = node[entry + 8] | node[entry + 9] << 8
+    if end > 1024:
+        end = 1024
+    dx = int(probe.dx)
+    dy = int(probe.dy)
+    mx = int(probe.margin_x)
+    my = int(probe.margin_y)
     north = (dy if dy > 0 else 0) + my
     south = (dy if dy < 0 else 0) - my
+    ux = int(probe.whole_dx)  # the direction, which cutting the path short would round
+    uy = int(probe.whole_dy)
+    path_bits = ux ^ ux >> 31 | uy ^ uy >> 31
     odd = 0
     bend = 0
-    while at < end and at < 1024:
+    while at < end:
         x0 = x
         y0 = y
         code = node[at]
@@ -110,11 +172,29 @@ def _run(
             by = ((node[bend + 8] ^ 128) << 8 | node[bend + 7]) - 32768
             odd ^= int(_curve(probe, x0, y0, x, y, ax, ay, bx, by, dx, dy, mx, my))
             bend = 0
-        elif (y0 <= north or y <= north) and (y0 >= south or y >= south):
-            if _near(x0, y0, x, y, dx, dy, mx, my):
-                odd ^= int(probe.edge(x0, y0, x, y))
-            elif x > 0:
-                odd ^= (y0 ^ y) >> 31 & 1
+            continue
+        if (y0 > north and y > north) or (y0 < south and y < south):
+            continue
+        if not (
+            (y0 > my and y > my)
+            or (y0 + my < 0 and y + my < 0)
+            or (x0 > mx and x > mx)
+            or (x0 + mx < 0 and x + mx < 0)
+        ):
+            matters = 1
+        elif (
+            (path_bits | x0 ^ x0 >> 31 | y0 ^ y0 >> 31 | x ^ x >> 31 | y ^ y >> 31) < 32767
+            and (x0 * uy - y0 * ux) ^ (x * uy - y * ux) >= 0
+        ):  # fmt: skip
+            matters = 0  # as for most: it is short and near, and lies to one side of the path
+        else:
+            matters = int(_near(x0, y0, x, y, dx, dy, mx, my))
+        if matters:
+            odd ^= int(probe.edge(x0, y0, x, y))
+            dx = int(probe.dx)
+            dy = int(probe.dy)
+        elif x > 0:
+            odd ^= (y0 ^ y) >> 31 & 1
     return odd
 
 
@@ -199,3 +279,13 @@ def _near(x0: int, y0: int, x1: int, y1: int, dx: int, dy: int, mx: int, my: int
 
 def _int32(node: ptr8, at: int) -> int:
     return ((node[at + 3] ^ 128) - 128) << 24 | node[at + 2] << 16 | node[at + 1] << 8 | node[at]
+
+
+def sine(angle: int) -> int:
+    """Sine x 16384 of an angle in 65,536ths of a turn, to 2 parts in 10,000."""
+    z = angle & 32767
+    if z > 16384:
+        z = 32768 - z
+    square = z * z >> 14
+    z = z * (25733 - (square * (10539 - (square * 1191 >> 14)) >> 14)) >> 14
+    return 0 - z if angle & 32768 else z

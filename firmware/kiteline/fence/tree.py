@@ -12,10 +12,11 @@ if TYPE_CHECKING:
     from kiteline.fence.outlines import Vertex
     from kiteline.ports import File
 
-# These three trade size against speed. Readers do not depend on them.
-_FANOUT = 32
-_RUN_EDGES = 26
+# These trade size against speed. Readers do not depend on them.
+_FANOUT = 48
+_RUN_EDGES = 24
 _EDGES_PER_CURVE = 4
+_HUDDLE_SHIFT = 12  # boxes coarser than about 400 m
 
 _CURVE_SLACK = 8  # what rounding can add to a curve's reach as the checker halves it
 
@@ -75,15 +76,11 @@ class TreeWriter:
         share = 1
         while share * _FANOUT < len(entries):
             share *= _FANOUT
-        groups = _divide(entries, -(-len(entries) // share)) if entries else []
+        groups = _divide(entries, -(-len(entries) // share)) if share > 1 else _huddles(entries)
         return self._node(kind, [g[0] if len(g) == 1 else self.gather(kind, g) for g in groups])
 
     def _node(self, kind: int, entries: list[Entry], codes: bytes = b"") -> Entry:
-        boxes = [entry.box for entry in entries] or [[0, 0, 0, 0]]
-        box = [(min, min, max, max)[i](each[i] for each in boxes) for i in range(4)]
-        shift = 0
-        while max(box[2] - box[0], box[3] - box[1]) >> shift > 255:
-            shift += 1
+        box, shift = _frame(entries)
         end = NODE_HEAD_BYTES + ENTRY_BYTES * len(entries)
         y_first, y_last = (0, 0) if kind == INDEX else (entries[0].y_first, entries[-1].y_last)
         data = pack("<BBiiHi", kind, shift, box[0], box[1], end, y_first)
@@ -94,6 +91,30 @@ class TreeWriter:
             data += pack("<4BiHi", south, north, east, west, entry.target, size, entry.y_last)
         data += codes
         return Entry(box, self.append(data), len(data), y_first, y_last)
+
+
+def _frame(entries: list[Entry]) -> tuple[list[int], int]:
+    """The box round some entries, and the shift that brings offsets within it down to a byte."""
+    boxes = [entry.box for entry in entries] or [[0, 0, 0, 0]]
+    box = [(min, min, max, max)[i](each[i] for each in boxes) for i in range(4)]
+    shift = 0
+    while max(box[2] - box[0], box[3] - box[1]) >> shift > 255:
+        shift += 1
+    return box, shift
+
+
+def _huddles(entries: list[Entry]) -> list[list[Entry]]:
+    """Each entry alone, except those that a node's coarse boxes could not tell apart."""
+    box, shift = _frame(entries)
+    if shift < _HUDDLE_SHIFT:
+        return [[entry] for entry in entries]
+    groups: dict[tuple[int, ...], list[Entry]] = {}
+    for entry in entries:
+        cells = tuple((entry.box[i] - box[i & 1]) >> (shift + 3) for i in range(4))
+        groups.setdefault(cells, []).append(entry)
+    if len(groups) == 1:
+        return [[entry] for entry in entries]
+    return [groups[cells] for cells in sorted(groups)]
 
 
 def _divide(entries: list[Entry], groups: int) -> list[list[Entry]]:

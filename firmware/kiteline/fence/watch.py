@@ -13,19 +13,19 @@ from kiteline import ticks
 from kiteline.fence.blob import TURN
 from kiteline.fence.check import (
     HEIGHT_MARGIN_CM,
+    NEVER_MS,
     WARN60_MS,
     Motion,
+    entered,
     level_at,
     to_seconds,
-    turns,
 )
 from kiteline.fence.levels import CLEAR, INSIDE, WARN60
-from kiteline.fence.probe import Probe
 from kiteline.fence.rule import Rule
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Iterator
+    from collections.abc import Collection, Iterable, Iterator
 
     from kiteline.fence.blob import Blob
     from kiteline.gnss.fix import Fix
@@ -34,7 +34,6 @@ _HOLD_MS = 5000
 _SLACK_MS = 5000
 _EXIT_MARGIN_CM = 600
 _HORIZON_S = (WARN60_MS + _SLACK_MS) // 1000
-_NEVER_MS = 1 << 29
 _MAX_STEP_MS = 1200  # the most time for which one fix vouches
 _COAST_MS = 30_000
 _MAX_SPEED_CMS = 30_000
@@ -66,7 +65,7 @@ class FenceWatch:
         self._hidden_ids: set[int] = set()
         self._latest: tuple[int, Motion] | None = None  # the last two fixes, with their ticks
         self._previous: tuple[int, Motion] | None = None
-        self._last_ms = _NEVER_MS  # time to conflict at the previous fix
+        self._last_ms = NEVER_MS  # time to conflict at the previous fix
         self._last_within: set[bytes] = set()
         self._too_high_ms = 0
         self._away_ms: dict[bytes, int] = {}  # for each breach, how long it has seemed over
@@ -106,7 +105,7 @@ class FenceWatch:
         self._follow(motion, now_ms)
         self._empty = None
         self._fixes_to_look -= 1
-        idle = self.usable and self._last_ms == _NEVER_MS and not (self.level or self.breaches)
+        idle = self.usable and self._last_ms == NEVER_MS and not (self.level or self.breaches)
         if idle and self._fixes_to_look <= 0:
             self._look_around(fix, speed_cms + _SPARE_CMS)
 
@@ -115,35 +114,27 @@ class FenceWatch:
     ) -> bool:
         """Whether a straight path enters no fence and ends in none. Leaving one is fine."""
         start, goal = Motion(lat0, lon0), Motion(lat1, lon1)
-        dx = (goal.x - start.x + TURN // 2) % TURN - TURN // 2
         try:
-            # Backwards, so that being inside at the outset means ending inside.
             for blob in self._layers:
-                for x in turns(blob, goal.x, abs(dx) + 1):
-                    probe = Probe(x, goal.y, -dx, start.y - goal.y)
-                    for part, along in probe.meet(blob, blob.root):
-                        if along and probe.crossings == 1:
-                            continue
-                        rule = Rule(blob, part[2])
-                        span = rule.height_span(height_cm, 0, HEIGHT_MARGIN_CM, _PATH_HORIZON_MS)
-                        if self._counts(blob, rule) and rule.spans(span[0], span[1], time_ms):
-                            return False
+                for rule in entered(blob, start, goal):
+                    span = rule.height_span(height_cm, 0, HEIGHT_MARGIN_CM, _PATH_HORIZON_MS)
+                    active = rule.spans(span[0], span[1], time_ms)
+                    if active and rule.alerts(self._permitted, self._hidden_in(blob)):
+                        return False
         except Exception:  # a path that cannot be checked is not known to be clear
             return False
         return True
 
-    def _counts(self, blob: "Blob", rule: Rule) -> bool:
-        hidden = self._hidden_ids and blob is self._layers[0]
-        return not (hidden and rule.fence_id() in self._hidden_ids) and rule.alerts(self._permitted)
+    def _hidden_in(self, blob: "Blob") -> "Collection[int]":
+        return self._hidden_ids if blob is self._layers[0] else ()
 
     def _conflicts(
         self, motion: Motion, horizon_s: int, margin_cm: int = 0
     ) -> "Iterator[tuple[int, Rule]]":
         for blob in self._layers:
             try:
-                for conflict in motion.conflicts(blob, self._permitted, horizon_s, margin_cm):
-                    if self._counts(blob, conflict[1]):
-                        yield conflict
+                hidden_ids = self._hidden_in(blob)
+                yield from motion.conflicts(blob, horizon_s, self._permitted, hidden_ids, margin_cm)
             except Exception:  # flash, heap or decay: show a fault, and go on to the other layers
                 self.usable = False
 
@@ -168,7 +159,7 @@ class FenceWatch:
             close = self._close_fences(motion)
         readable = self.usable or not self._layers
         before = self.level
-        agreed_ms = max(nearest_ms, self._last_ms - step_ms) if plausible else _NEVER_MS
+        agreed_ms = max(nearest_ms, self._last_ms - step_ms) if plausible else NEVER_MS
         if level_at(agreed_ms) > self.level:
             self.level, self._too_high_ms = level_at(agreed_ms), 0
         elif self.level and readable:
@@ -198,7 +189,7 @@ class FenceWatch:
 
     def _survey(self, motion: Motion) -> tuple[Rule | None, int, set[bytes]]:
         """The first fence to be met and when, and the keys of those that hold the aircraft."""
-        nearest, nearest_ms = None, _NEVER_MS
+        nearest, nearest_ms = None, NEVER_MS
         within: set[bytes] = set()
         for conflict_ms, rule in self._conflicts(motion, _HORIZON_S):
             # Between equals, keep to the fence that was announced.
@@ -241,7 +232,7 @@ class FenceWatch:
         latest, latest_ms = None, 0
         for fix_ms, motion in (self._previous, self._latest):
             age_ms = min(ticks.diff(now_ms, fix_ms), 2 * _COAST_MS)
-            first, first_ms = None, _NEVER_MS
+            first, first_ms = None, NEVER_MS
             for conflict_ms, rule in self._conflicts(motion, _HORIZON_S + age_ms // 1000):
                 if conflict_ms - age_ms < first_ms:
                     first, first_ms = rule, max(1, conflict_ms - age_ms)
