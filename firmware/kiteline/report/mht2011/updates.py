@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 PERIOD_MS = 60_000
 MAX_PERIOD_MS = 960_000  # reached by doubling, after answers that failed or were very long
-MAX_BLOB_BYTES = 512 * 1024
+MAX_BLOB_BYTES = 320 * 1024  # two fit beside a full installation on the smallest board
 MAX_SPOOL_BYTES = 256 * 1024
 MAX_WAITING_BYTES = 32 * 1024
 SPOOL_FILE = "answer.json"
