@@ -18,7 +18,9 @@ def _tidy(text: str) -> str:
     text = unicodedata.normalize("NFKC", text)
     text = "".join(c for c in text if unicodedata.category(c) != "Cf").strip()
     if _EXPONENT.fullmatch(text):
-        raise ValueError(f"a spreadsheet has turned this into the number {text}: {SPREADSHEET_REMEDY}")
+        raise ValueError(
+            f"a spreadsheet has turned this into the number {text}: {SPREADSHEET_REMEDY}"
+        )
     return text
 
 

@@ -10,7 +10,7 @@ from kiteline.config import VERSION
 from kiteline_tools import identifiers
 from kiteline_tools.schema import Table
 
-NO_BROKER = "mqtt://broker.invalid"  # a name that is reserved never to resolve
+NO_BROKER = "mqtt://not-configured.invalid"  # a name that is reserved never to resolve
 TLS_FILE_KEYS = ("ca_file", "cert_file", "key_file")
 GB46750_SERIAL_CHARACTERS = 20
 

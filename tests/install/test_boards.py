@@ -1,9 +1,12 @@
+import re
+
 import pytest
 
 from kiteline_tools import resources
 from kiteline_tools.boards import INSTALLATION_BYTES, all_boards, load_board
 from kiteline_tools.errors import UserError
 from kiteline_tools.install.payload import ESP32_ARCHITECTURE, compile_firmware
+from support.needs import ROOT
 
 
 def test_the_supplied_boards():
@@ -56,3 +59,17 @@ def test_the_room_for_fences_allows_for_the_firmware():
     folders = {name.rpartition("/")[0] for name in firmware}
     configuration_and_state = 10
     assert (sectors + 2 * len(folders) + configuration_and_state) * 4096 <= INSTALLATION_BYTES
+
+
+@pytest.mark.parametrize("page", ["installation.md", "installation.zh.md"])
+def test_the_guides_agree_with_the_board_files(page):
+    guide = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    boards = [load_board(name) for name in re.findall(r"^\| `([a-z0-9-]+)` .* KiB", guide, re.M)]
+    assert len(boards) == len(all_boards())
+    for board in boards:
+        room_kib = board.fence_room_bytes // 1024
+        assert f"| `{board.build}` | {board.journal_kib} KiB | {room_kib} KiB |" in guide
+    ports = [[f"{name}.tx", f"{name}.rx"] for name in ("autopilot", "modem", "gnss")]
+    for keys in [["led"], ["buzzer"], ["modem.pwrkey"], ["modem.reset"], *ports]:
+        cells = [", ".join(str(board.pins().get(key, "-")) for key in keys) for board in boards]
+        assert f"| {' | '.join(cells)} |\n" in guide

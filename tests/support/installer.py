@@ -1,8 +1,10 @@
-"""What an installer brings: a configuration, and a journal with flights in it."""
+"""What an installer brings: a configuration, fences, and a journal with flights in it."""
 
+from kiteline.fence.model import Fence, Polygon
 from kiteline.journal import Journal
 from kiteline.record import Flight, Identity, Record
 from kiteline_sim.portable.nor import blank
+from kiteline_tools.fences.compile import compile_fences
 
 SERIAL = "0000KITELINE00000007"
 MANUFACTURER = "91000000MA0000001R"
@@ -36,3 +38,11 @@ def journal_image(sectors, points=(30, 5), undelivered=3, serial=SERIAL):
             journal.append(record)
     journal.mark_delivered(list(range(journal.next_seq - undelivered)))
     return bytes(flash.image)
+
+
+def write_fences(folder):
+    """A square kilometre whose southern edge is at 30.01 N, 120 E."""
+    corners = [(300_100_000, 1_199_950_000), (300_100_000, 1_200_050_000)]
+    corners += [(300_200_000, 1_200_050_000), (300_200_000, 1_199_950_000)]
+    (folder / "fences.bin").write_bytes(compile_fences([Fence(Polygon([[corners]]), "square")]))
+    return folder / "fences.bin"

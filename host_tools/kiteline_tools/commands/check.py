@@ -53,7 +53,9 @@ class _Screen:
 
 def _facts(finding: Finding) -> str:
     facts = []
-    for name, value in sorted(finding.detail.items()):
+    detail = dict(finding.detail)
+    detail |= detail.pop("cell", None) or {}
+    for name, value in sorted(detail.items()):
         if value is None or name in _ONLY_IN_RECORD:
             continue
         if name in _SCALED:

@@ -51,22 +51,25 @@ def main(
         say("There is no configuration, so the folder has none: the module will show a fault")
         _bundle(output, files)
         return
-    source = _Source(config or USUAL_PATH, overrides or [], Fleet(fleet) if fleet else None)
+    source = _Source(target, config or USUAL_PATH, overrides or [], Fleet(fleet) if fleet else None)
     if output:
         settings, own_files = source.load(serial)
         _bundle(output, files | own_files)
         describe(settings, target.journal_bytes // SECTOR_BYTES)
     else:
-        _install(port, target, files, source, serial)
+        _install(port, files, source, serial)
 
 
 class _Source:
     """Where the settings come from."""
 
-    def __init__(self, config: Path, overrides: list[str], fleet: Fleet | None) -> None:
+    def __init__(
+        self, board: Board, config: Path, overrides: list[str], fleet: Fleet | None
+    ) -> None:
         if not config.exists():
             raise UserError(f"{config}: there is no such file; `kiteline init` writes one")
-        self._config, self._overrides, self.fleet = config, overrides, fleet
+        self.board, self.fleet = board, fleet
+        self._config, self._overrides = config, overrides
 
     def load(
         self, serial: str | None, installed: str | None = None
@@ -74,7 +77,7 @@ class _Source:
         fleet = self.fleet
         identity = fleet.identities[_choose(fleet, serial, installed)] if fleet else None
         settings = load_settings(self._config, self._overrides, identity)
-        return settings, payload.settings_files(settings, self._config)
+        return settings, payload.settings_files(settings, self._config, self.board)
 
 
 def _choose(fleet: Fleet, serial: str | None, installed: str | None) -> str:
@@ -92,15 +95,13 @@ def _choose(fleet: Fleet, serial: str | None, installed: str | None) -> str:
     return terminal.ask("Type or scan the aircraft's serial number", fleet.known_serial)
 
 
-def _install(
-    port: str | None, board: Board, files: payload.Payload, source: _Source, serial: str | None
-) -> None:
+def _install(port: str | None, files: payload.Payload, source: _Source, serial: str | None) -> None:
     # Mistakes are found before the module is stopped, unless only it can say which row it is.
     loaded = source.load(serial) if serial or not source.fleet else None
     with connect(port) as device:
         survey = device.survey()
         settings, own_files = loaded or source.load(None, survey.serial)
-        provision(device, survey, board, files | own_files)
+        provision(device, survey, source.board, files | own_files)
     if survey.serial not in (None, settings.aircraft.serial):
         say(f"The module was {survey.serial!r}; the flights in its journal keep that identity")
     describe(settings, survey.journal_sectors)

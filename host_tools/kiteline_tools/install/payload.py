@@ -60,7 +60,9 @@ def board_files(board: Board, fences: Path | None) -> Payload:
     return files
 
 
-def settings_files(settings: Settings, source: Path) -> Payload:
+def settings_files(settings: Settings, source: Path, board: Board) -> Payload:
+    if settings.autopilot.enabled and not board.autopilot:
+        raise UserError(f"{source}: autopilot.enabled: {board.name} has no pins for it")
     if settings.broker.url == NO_BROKER:
         raise UserError(f"{source}: broker.url: is missing, so the module could report nowhere")
     try:

@@ -5,27 +5,25 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import typer
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
 from kiteline_tools.output import say
+from kiteline_tools.progress import progress_bar
 
 Advance = Callable[[int], None]
 
 
 @contextmanager
 def progress(title: str, total: int) -> Iterator[Advance]:
-    """Yields the function that moves the bar on. A log file gets the title alone."""
-    console = Console(stderr=True)
-    if not console.is_terminal:
-        say(title)
-        yield lambda _: None
-        return
-    columns = title, BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
-    with Progress(*columns, console=console) as bar:
-        task = bar.add_task(title, total=max(total, 1))
-        yield lambda amount: bar.advance(task, amount)
-        bar.update(task, completed=max(total, 1))
+    """Yields the function that adds to the amount done."""
+    done = 0
+    with progress_bar(title) as show:
+
+        def advance(amount: int) -> None:
+            nonlocal done
+            done += amount
+            show(done / max(total, 1))
+
+        yield advance
 
 
 def attended() -> bool:
