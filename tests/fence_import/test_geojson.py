@@ -242,6 +242,7 @@ def test_datums_agree_with_published_conversions(tmp_path):
         (feature([[[1, 2], [3, float("nan")], [5, 6]]]), "nan is not a number"),
         (feature([1, 2], "Point", radius=-5), "radius, -5 m, is out of range"),
         (feature([1, 2], "Point", radius=float("nan")), "radius is nan"),
+        (feature([[1, 2], [1, 90]], "LineString", width=9), "within 87 degrees"),
         (feature([1, 2], "Blob"), "not a GeoJSON geometry"),
         (feature(floor=90, top=30), "not above the floor"),
         (feature(top="tall"), "top is 'tall'"),

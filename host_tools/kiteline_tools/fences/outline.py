@@ -21,6 +21,7 @@ MAX_RADIUS_KM = 10_000
 
 _CORRIDOR_STEP_DEG = 0.02
 _MAX_CORRIDOR_WIDTH_M = 500_000
+_MAX_CORRIDOR_LAT = 87  # so that the widest stays clear of the pole
 
 
 class Region(NamedTuple):
@@ -73,6 +74,8 @@ def corridor(points: Sequence[tuple[float, float]], widths_m: Sequence[float]) -
     """The ground within half its width of each leg between (lat, lon) points. Ends are round."""
     if max(widths_m) > _MAX_CORRIDOR_WIDTH_M:
         raise ValueError(f"a line's width of {max(widths_m):g} m is out of range")
+    if max(abs(lat) for lat, _ in points) > _MAX_CORRIDOR_LAT:
+        raise ValueError(f"a line with a width must keep within {_MAX_CORRIDOR_LAT} degrees N or S")
     path = np.array(points)[:, ::-1].copy()
     path[:, 0] = np.unwrap(path[:, 0], period=360)
     pieces = []
