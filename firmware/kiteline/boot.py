@@ -24,7 +24,7 @@ BAD_FILE = (OSError, ValueError, KeyError, TypeError)
 
 _CRASH_VERSION = 1
 _MAX_CRASH_CHARS = 1000
-_STEP_MS = 20
+_STEP_MS = 50
 _START_WATCHDOG_MS = 120000  # the checksum of a large blob takes a while
 _LOOP_WATCHDOG_MS = 15000  # a step may hold a whole TLS key exchange
 _CONSOLE_WATCHDOG_MS = 86400000

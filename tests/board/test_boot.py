@@ -91,12 +91,8 @@ def test_a_crash_is_recorded_and_the_module_restarts(tmp_path):
 def test_a_crash_at_start_shows_a_fault_between_restarts(tmp_path):
     files = module_that("pass", in_start="raise MemoryError")
     with VirtualBoard(preload(tmp_path, files=files), "--speed", 200) as board:
-        wait_for(lambda: starts_seen(board) >= 2, "a restart")
+        wait_for(lambda: lights(board).count(FAULT) >= 2, "a restart")
         assert "MemoryError" in json.loads(board.run(READ_CRASH))["text"]
-
-
-def starts_seen(board):
-    return lights(board).count(FAULT)
 
 
 def test_the_watchdog_restarts_a_stalled_loop(tmp_path):

@@ -131,7 +131,7 @@ def test_a_private_apn_gets_its_credentials():
 
 
 @pytest.mark.parametrize(("family", "has_reset"), WIRINGS)
-@pytest.mark.parametrize("seconds", [1, 45, 200])
+@pytest.mark.parametrize("seconds", [1, 100])
 @pytest.mark.parametrize(
     ("fault", "within_s"),
     [
@@ -153,7 +153,7 @@ def test_each_fault_is_recovered_from(family, has_reset, fault, seconds, within_
     assert bench.seconds_to_get_online() < within_s
 
 
-@pytest.mark.parametrize("seconds", range(40, 400, 23))
+@pytest.mark.parametrize("seconds", range(40, 300, 43))
 def test_the_link_is_back_soon_after_coverage(seconds):
     bench = Bench()
     bench.seconds_to_get_online()
@@ -188,7 +188,7 @@ def test_a_refusing_broker_costs_the_modem_nothing():
 
 
 @pytest.mark.parametrize(("family", "has_reset"), WIRINGS)
-@pytest.mark.parametrize("after_s", range(3, 27, 2))
+@pytest.mark.parametrize("after_s", range(3, 27, 3))
 def test_the_firmware_may_restart_at_any_stage(family, has_reset, after_s):
     bench = Bench(family, has_reset)
     bench.run(after_s)

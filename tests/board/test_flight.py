@@ -67,14 +67,15 @@ def test_a_modem_fault_loses_no_record_and_delays_no_alert(tmp_path, broker, fau
     track.write_text("\n".join(["utc_ms,lat,lon,alt_msl_m,speed_mps,course_deg", *rows]))
     url = f"mqtts://localhost:{broker.port}"
     folder = preload(tmp_path / "board", url, board, {"ca.pem": broker.ca})
-    options = ("--track", track, "--speed", 200, "--fault", f"{fault}:25:75")
+    options = ("--track", track, "--speed", 1000, "--fault", f"{fault}:25:75")
     with VirtualBoard(folder, *options) as virtual:
-        wait_for(lambda: any(record["FlightTime"] > 110 for record in broker.records), "the link")
+        end = round(ROUTE.points[-1].lat, 7)
+        wait_for(lambda: any(record["Latitude"] == end for record in broker.records), "the link")
         made = journalled(folder)
         expected = [json.loads(ac93.encode(record)) for record in made]
         wait_for(lambda: all(record in broker.records for record in expected), "the backlog")
     assert max(b.time_ms - a.time_ms for a, b in pairwise(made)) <= 2000
-    assert (made[0].height_cm(), made[-1].lat_e7) == (0, round(ROUTE.points[-1].lat * 1e7))
+    assert (made[0].lat_e7, made[0].alt_cm) == (300_000_000, 4000)  # from before it left the ground
     arrivals = [record["FlightTime"] for record in broker.records]
     assert arrivals != sorted(arrivals), "the fault never held a record back"
     onsets = {(hz, pct): at_ms for at_ms, hz, pct in reversed(virtual.signals("buzzer"))}

@@ -5,6 +5,7 @@ import os
 import socket
 
 import pytest
+from pymavlink.dialects.v20 import minimal as mavlink
 
 from support.board import VirtualBoard
 from support.mosquitto import free_port
@@ -33,14 +34,14 @@ def umqtt():
         pytest.skip("set KITELINE_MICROPYTHON_LIB to a checkout of micropython-lib")
 
 
-def check(tmp_path, port, *options, host="localhost", scheme="mqtts", files=None, **sections):
+def check(
+    tmp_path, port, *options, host="localhost", scheme="mqtts", files=None, first="", **sections
+):
     """Each check's line by name."""
     files = {"ca.pem": AUTHORITY.pem, **(files or {})}
     folder = preload(tmp_path / "board", f"{scheme}://{host}:{port}", files=files, **sections)
-    # A real broker answers in real time, so only a board that never reaches it may race.
-    speed = 1000 if "--fault" in options else 20
-    with VirtualBoard(folder, "--speed", speed, *options) as board:
-        printed = board.run(SELF_TEST)
+    with VirtualBoard(folder, "--speed", 1000, *options) as board:
+        printed = board.run(first + SELF_TEST)
     assert "sesame" not in printed
     lines = [json.loads(line) for line in printed.splitlines()]
     assert lines[-1] == {"done": True}
@@ -49,9 +50,10 @@ def check(tmp_path, port, *options, host="localhost", scheme="mqtts", files=None
     return results
 
 
-def failures(results, umqtt=False):
-    found = {name: line["cause"] for name, line in results.items() if line["result"] == "fail"}
-    return {name: cause for name, cause in found.items() if umqtt or name != "umqtt"}
+def failures(results):
+    """Apart from umqtt's, which only some boards have."""
+    failed = [line for line in results.values() if line["result"] == "fail"]
+    return {line["check"]: line["cause"] for line in failed if line["check"] != "umqtt"}
 
 
 def test_a_sound_module_passes(tmp_path, port):
@@ -103,6 +105,26 @@ def test_each_fault_is_named(tmp_path, port, faults, expected):
 )
 def test_each_wrong_setting_is_named(tmp_path, port, changes, expected):
     assert failures(check(tmp_path, port, **changes)) == expected
+
+
+@pytest.mark.parametrize("speaks", [True, False])
+def test_the_flight_controller_on_an_image_that_frees_uart0(tmp_path, port, speaks):
+    heartbeat = mavlink.MAVLink_heartbeat_message(2, 3, 0, 0, 3, 3).pack(
+        mavlink.MAVLink(None, 1, 1)
+    )
+    free_uart0 = f"""
+import io, machine
+stock, line = machine.UART, io.BytesIO({heartbeat if speaks else b"noise"!r})
+machine.UART = lambda number, *args, **kw: stock(number, *args, **kw) if number else line
+"""
+    wanted = {"board": "generic-s3-quectel", "autopilot": {"enabled": True}}
+    line = check(tmp_path, port, "--fault", "no-sim", first=free_uart0, **wanted)["autopilot"]
+    assert (line["result"], line["cause"]) == (("pass", "") if speaks else ("fail", "silent"))
+
+
+def test_a_wrong_pin(tmp_path, port):
+    results = check(tmp_path, port, "--fault", "sim-pin", modem={"pin": "9999"})
+    assert failures(results) == {"sim": "pin_wrong"}
 
 
 def test_a_closed_port(tmp_path):

@@ -2,9 +2,12 @@
 
 import json
 import random
+import subprocess
+import sys
 
 import pytest
 import serial
+from mpremote.transport_serial import SerialTransport
 
 from kiteline.alert import READY
 from support.board import VirtualBoard, wait_for
@@ -43,6 +46,20 @@ def test_ctrl_c_stops_even_a_program_that_never_sleeps(tmp_path):
         console.read_until(1, b"in\r\n")
         console.serial.write(b"\3")
         assert b"KeyboardInterrupt" in console.follow(60)[1]
+
+
+@pytest.mark.parametrize("program", ["pass", "import time; time.sleep(1e6)"])
+def test_killing_the_board_leaves_no_interpreter_behind(tmp_path, program):
+    command = [sys.executable, "-m", "kiteline_tools", "board", "--dir", tmp_path]
+    need_micropython()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as board:
+        console = SerialTransport(board.stdout.readline().decode().strip())
+        console.enter_raw_repl(timeout_overall=120)
+        console.exec_raw_no_follow(program)
+        console.close()
+        board.kill()
+        # The interpreter shares this pipe, which therefore ends only when it does.
+        assert b"Traceback" not in board.communicate(timeout=60)[1]
 
 
 def test_the_partition_behaves_as_nor_flash(tmp_path):

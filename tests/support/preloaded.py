@@ -42,9 +42,7 @@ copy(TREE, "/littlefs")
 """
 
 
-@functools.cache
-def _firmware():
-    return compile_firmware("x64")
+_firmware = functools.cache(compile_firmware)
 
 
 def preload(folder, url="mqtt://localhost:1", board="t-a7670g", files=None, **sections):

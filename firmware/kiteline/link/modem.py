@@ -41,7 +41,7 @@ def choose_apn(configured: str, imsi: str) -> str:
 
 
 class Modem:
-    """Each public generator is one stage of the bring-up; those after `restart` may raise Silent."""
+    """Each public generator is a stage of the bring-up. Those after `restart` may raise Silent."""
 
     def __init__(
         self,

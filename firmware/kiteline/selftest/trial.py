@@ -16,8 +16,9 @@ if TYPE_CHECKING:
     from kiteline.gnss.fix import Fix
     from kiteline.hardware import Hardware
 
-_STEP_MS = 20
+_STEP_MS = 50
 _SIGN_OF_LIFE_MS = 4000
+_VAGUE = ("no_sim", "searching", "dial")  # each new try begins so, and must not hide a better cause
 
 
 def say(message: "dict[str, Any]") -> None:
@@ -57,7 +58,8 @@ class Trial:
     def _step(self, now_ms: int) -> None:
         network = self.parts.cellular
         network.step(now_ms)
-        self.causes[network.stage] = network.modem.cause
+        if network.stage not in self.causes or network.modem.cause not in _VAGUE:
+            self.causes[network.stage] = network.modem.cause
         self._wall.advance(now_ms)
         if "time_ms" in network.info():
             self._wall.hear_network(network.info()["time_ms"])

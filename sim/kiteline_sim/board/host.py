@@ -15,7 +15,8 @@ from kiteline_sim.board.process import Process
 from kiteline_sim.board.world import World
 from kiteline_tools.errors import UserError
 
-_IDLE_S = 0.25  # with no sleep for this long, the world moves on by itself
+_GRACE_S = 5.0  # with no sleep for this long, the world moves on by itself
+_IDLE_STEP_S = 0.25
 _CATCH_UP_S = 0.1
 _INTERRUPT_S = 2.0  # a program that has not looked at Ctrl-C by then is sent a signal
 _QUESTIONS = ("rtc", "rtc_memory", "ppp", "look_up")
@@ -28,6 +29,7 @@ class Board:
         self._start = start
         self._speed = speed
         self._paced_s = time.monotonic()
+        self._idle_s = self._paced_s + _GRACE_S
         self._boot("power")
 
     def _boot(self, cause: str, raw: bool = False, typed: str = "") -> None:
@@ -35,7 +37,6 @@ class Board:
         start = {**self._start, "cause": cause, "raw": raw, "typed": typed}
         self._process = Process(start, self.port.stdin, self.port.keyboard, self.port.stdout)
         self._sleep_ms: int | None = None
-        self._due_s = time.monotonic() + _IDLE_S
         self._started = self._interruptible = False
         self._interrupt_s: float | None = None
 
@@ -58,7 +59,7 @@ class Board:
             [port.terminal, port.printed, process.requests],
             [port.terminal] if port.unread else [],
             [],
-            max(0, self._due_s - time.monotonic()),
+            _IDLE_STEP_S if self._sleep_ms is None else max(0, self._paced_s - time.monotonic()),
         )
         if port.printed in readable:
             port.from_board()
@@ -79,7 +80,6 @@ class Board:
             self._sleep_ms, self._interrupt_s = arguments[0], None
             earliest_s = time.monotonic() - _CATCH_UP_S
             self._paced_s = max(self._paced_s, earliest_s) + arguments[0] / 1000 / self._speed
-            self._due_s = self._paced_s
         elif name == "interruptible":
             self._interruptible, self._interrupt_s = arguments[0], None
         elif name == "hard_reset":
@@ -96,15 +96,18 @@ class Board:
 
     def _keep_time(self) -> None:
         now_s = time.monotonic()
-        if now_s < self._due_s:
-            return
-        self._due_s = now_s + _IDLE_S
-        sleep_ms, self._sleep_ms = self._sleep_ms, None
-        self._world.advance(int(_IDLE_S * 1000) if sleep_ms is None else sleep_ms)
+        if self._sleep_ms is None:
+            while now_s >= self._idle_s:
+                self._idle_s += _IDLE_STEP_S
+                self._world.advance(int(_IDLE_STEP_S * 1000))
+        elif now_s >= self._paced_s:
+            if self._sleep_ms:
+                self._idle_s = now_s + _GRACE_S
+            self._world.advance(self._sleep_ms)
+            self._sleep_ms = None
+            self._process.reply(self._world.news())
         if self._world.watchdog_is_due():
             self._reset("watchdog")
-        elif sleep_ms is not None:
-            self._process.reply(self._world.news())
         elif self._interrupt_s and now_s >= self._interrupt_s:
             self._interrupt_s = None
             self._process.child.send_signal(signal.SIGINT)

@@ -1,5 +1,6 @@
 """One run of MicroPython, from a reset to the next."""
 
+import contextlib
 import json
 import os
 import subprocess
@@ -39,7 +40,8 @@ class Process:
 
     def reply(self, value: object) -> None:
         data = json.dumps(value).encode()
-        os.write(self._replies, len(data).to_bytes(4, "big") + data)
+        with contextlib.suppress(BrokenPipeError):  # `receive` is about to say that it has ended
+            os.write(self._replies, len(data).to_bytes(4, "big") + data)
 
     def kill(self) -> None:
         self.child.kill()

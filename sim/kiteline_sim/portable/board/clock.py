@@ -4,11 +4,17 @@ import time as _time
 
 from kiteline_sim.portable.board import keyboard, wire
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 EPOCH_S = 946684800
 _PERIOD = 1 << 30
 _SLICE_MS = 100  # how soon Ctrl-C is seen
 _READS_A_MS = 200  # so that a loop which only watches the ticks also ends
 
+# Sockets that expect an answer from a real peer, which cannot be hurried, wait here first.
+awaiting: "list[Callable[[int], None]]" = []
 _reads = 0
 
 
@@ -16,7 +22,10 @@ def sleep_ms(duration_ms: int) -> None:
     global _reads
     _reads = 0
     while True:
-        wire.pass_time(max(0, min(duration_ms, _SLICE_MS)))
+        slice_ms = max(0, min(duration_ms, _SLICE_MS))
+        for wait in list(awaiting):
+            wait(slice_ms)
+        wire.pass_time(slice_ms)
         keyboard.check_interrupt()
         duration_ms -= _SLICE_MS
         if duration_ms <= 0:

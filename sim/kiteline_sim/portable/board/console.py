@@ -20,7 +20,10 @@ _names: "dict[str, Any]" = {"__name__": "__main__"}
 
 
 def show(text: str) -> None:
-    sys.stdout.write(text.replace("\n", "\r\n"))
+    try:
+        sys.stdout.write(text.replace("\n", "\r\n"))
+    except OSError:
+        raise wire.Unplugged
 
 
 def cooked_print(*values: object, sep: str = " ", end: str = "\n", file: "Any" = None) -> None:

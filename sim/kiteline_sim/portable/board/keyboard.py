@@ -18,11 +18,18 @@ def kbd_intr(character: int) -> None:
     wire.tell("interruptible", _interrupts)
 
 
+def _arrived() -> bytes:
+    data = _input.read(4096)
+    if data == b"":
+        raise wire.Unplugged
+    return data or b""
+
+
 def check_interrupt() -> None:
     """Raised here, Ctrl-C falls between bytecodes as it does on a board, and never inside C."""
     global _pending
     if _interrupts:
-        _pending += _input.read(4096) or b""
+        _pending += _arrived()
         if b"\3" in _pending:
             _pending = _pending[_pending.rfind(b"\3") + 1 :]
             raise KeyboardInterrupt
@@ -33,7 +40,7 @@ def read_to(stops: bytes, limit: int) -> bytes:
     global _pending
     while not _pending:
         _poller.poll()
-        _pending = _input.read(4096) or b""
+        _pending = _arrived()
     ends = [_pending.find(bytes((stop,))) + 1 for stop in stops]
     end = min([limit] + [end for end in ends if end])
     data, _pending = _pending[:end], _pending[end:]

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 AF_INET, SOCK_STREAM, SOCK_DGRAM = 2, 1, 2
 _LOOKUP_GIVES_UP_MS = 14000
+_REAL_TIME_MS = 3000  # after a write, unless the peer answers sooner
 _IOCTL_POLL, _IOCTL_CLOSE = 3, 4
 
 
@@ -44,7 +45,8 @@ class socket(io.IOBase):
         self._peer: tuple[str, int] | None = None
         self._real: Any = None
         self._poller = select.poll()
-        self._call = 0
+        self._call = self._patience_ms = 0
+        self._waiter = self._await_answer  # bound once, so that it can be found again
         self._datagrams: list[bytes] = []
 
     def settimeout(self, seconds: float | None) -> None:
@@ -75,11 +77,11 @@ class socket(io.IOBase):
                 pass  # in progress, or the next poll tells
         return bool(self._real) and call == self._call
 
-    def _events(self, wanted: int) -> int:
+    def _events(self, wanted: int, within_ms: int = 0) -> int:
         if not self._carries():
             return 0
         self._poller.register(self._real, wanted)
-        return sum([event[1] for event in self._poller.poll(0)])
+        return sum([event[1] for event in self._poller.poll(within_ms)])
 
     def _patiently(self, attempt: "Callable[[], Any]") -> "Any":
         waited_ms = 0
@@ -91,7 +93,10 @@ class socket(io.IOBase):
         return result
 
     def readinto(self, buffer: "Any") -> "Any":
-        return self._patiently(lambda: self._real.readinto(buffer) if self._carries() else None)
+        count = self._patiently(lambda: self._real.readinto(buffer) if self._carries() else None)
+        if count is not None:
+            self._patience_ms = 0
+        return count
 
     def read(self, size: int) -> bytes | None:  # type: ignore[override]
         buffer, filled = bytearray(size), 0
@@ -103,7 +108,20 @@ class socket(io.IOBase):
 
     def write(self, data: bytes, size: int | None = None) -> "Any":
         data = data[:size] if size is not None else data
+        if self._carries():
+            self._patience_ms = _REAL_TIME_MS
+            if self._waiter not in clock.awaiting:
+                clock.awaiting.append(self._waiter)
         return self._patiently(lambda: self._real.write(data) if self._carries() else None)
+
+    def _await_answer(self, duration_ms: int) -> None:
+        self._patience_ms -= duration_ms
+        if (
+            self._patience_ms <= 0
+            or not self._carries()
+            or self._events(select.POLLIN, duration_ms)
+        ):
+            clock.awaiting.remove(self._waiter)
 
     def sendto(self, data: bytes, peer: tuple[str, int]) -> int:
         if wire.now["ppp"] != 4:

@@ -115,4 +115,7 @@ def main() -> None:
     _swap_modules()
     _mount()
     keyboard.type_ahead(bytes.fromhex(wire.start["typed"]))
-    console.run(wire.start["raw"])
+    try:
+        console.run(wire.start["raw"])
+    except wire.Unplugged:
+        pass

@@ -16,13 +16,23 @@ _in = open(start["from_host"], "rb")  # noqa: SIM115
 _board: "dict[str, Any]" = {}
 
 
+class Unplugged(BaseException):
+    """The host has gone. Not an Exception, so that the firmware cannot take it for a crash."""
+
+
 def tell(*message: object) -> None:
-    _out.write(json.dumps(message).encode() + b"\n")
+    try:
+        _out.write(json.dumps(message).encode() + b"\n")
+    except OSError:
+        raise Unplugged
 
 
 def ask(*message: object) -> "Any":
     tell(*message)
-    return json.loads(_in.read(int.from_bytes(_in.read(4), "big")))
+    size = int.from_bytes(_in.read(4), "big")
+    if not size:
+        raise Unplugged
+    return json.loads(_in.read(size))
 
 
 def pass_time(duration_ms: int) -> None:
