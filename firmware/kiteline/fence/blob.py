@@ -23,6 +23,7 @@ ENTRY_BYTES = 14
 INDEX = 0
 BRANCH = 1
 TWIG = 2
+ENDS_RING = 0x80  # in a twig's second byte, beside the shift
 
 TURN = 360_000_000  # positions are in millionths of a degree; x is longitude, y latitude
 

@@ -3,7 +3,7 @@
 from struct import unpack, unpack_from
 
 from kiteline.fence import rule
-from kiteline.fence.blob import ENTRY_BYTES, NODE_HEAD_BYTES, TURN, TWIG, BlobError
+from kiteline.fence.blob import ENDS_RING, ENTRY_BYTES, NODE_HEAD_BYTES, TURN, TWIG, BlobError
 from kiteline.fence.model import ARC_STARTS, Airport, Fence, Polygon, Sector
 from kiteline.fence.outlines import SECTOR_PARAMETERS
 
@@ -81,7 +81,7 @@ def _rings(blob: "Blob", part: "Link") -> "list[list[Point]]":
             for dx, dy in _steps(node, begin, end):
                 ring.append((y * 10, x * 10))
                 x, y = x + dx, y + dy
-        if ring[0] == (y * 10, x * 10):
+        if node[1] & ENDS_RING:
             rings.append(ring)
             ring = []
     if ring or not rings:

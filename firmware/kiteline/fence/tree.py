@@ -3,7 +3,15 @@
 from binascii import crc32
 from struct import pack
 
-from kiteline.fence.blob import BRANCH, ENTRY_BYTES, INDEX, MAX_NODE_BYTES, NODE_HEAD_BYTES, TWIG
+from kiteline.fence.blob import (
+    BRANCH,
+    ENDS_RING,
+    ENTRY_BYTES,
+    INDEX,
+    MAX_NODE_BYTES,
+    NODE_HEAD_BYTES,
+    TWIG,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -61,7 +69,7 @@ class TreeWriter:
                 yield
             runs.append(run)
             codes += run_codes
-        level.append(self._node(TWIG, runs, codes))
+        level.append(self._node(TWIG, runs, codes, ENDS_RING))
         while len(level) > 1:
             count, groups = len(level), -(-len(level) // _FANOUT)
             level = [
@@ -79,11 +87,11 @@ class TreeWriter:
         groups = _divide(entries, -(-len(entries) // share)) if share > 1 else _huddles(entries)
         return self._node(kind, [g[0] if len(g) == 1 else self.gather(kind, g) for g in groups])
 
-    def _node(self, kind: int, entries: list[Entry], codes: bytes = b"") -> Entry:
+    def _node(self, kind: int, entries: list[Entry], codes: bytes = b"", flags: int = 0) -> Entry:
         box, shift = _frame(entries)
         end = NODE_HEAD_BYTES + ENTRY_BYTES * len(entries)
         y_first, y_last = (0, 0) if kind == INDEX else (entries[0].y_first, entries[-1].y_last)
-        data = pack("<BBiiHi", kind, shift, box[0], box[1], end, y_first)
+        data = pack("<BBiiHi", kind, shift | flags, box[0], box[1], end, y_first)
         for entry in entries:
             west, south, east, north = ((entry.box[i] - box[i & 1]) >> shift for i in range(4))
             end += entry.size

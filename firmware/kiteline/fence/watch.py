@@ -3,7 +3,7 @@
 - A level rises when two successive fixes agree on it. The earlier agrees if its own countdown
   has reached that level by now, so a steady approach is announced at the first fix that is due.
 - A level falls once it has been clearly too high for five seconds of fixes: by five seconds to
-  conflict, or by six metres from the fence.
+  conflict, or by eight metres from the fence.
 - A slow velocity counts only while it is steady, because a receiver at rest reports noise.
 - Without a fix, or with a blob that cannot be read, no level falls. For half a minute without a
   fix, warnings still rise along the last course. Only a fix can say `inside`.
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 _HOLD_MS = 5000
 _SLACK_MS = 5000
-_EXIT_MARGIN_CM = 600
+_EXIT_MARGIN_CM = 800
 _HORIZON_S = (WARN60_MS + _SLACK_MS) // 1000
 _MAX_STEP_MS = 1200  # the most time for which one fix vouches
 _COAST_MS = 30_000
