@@ -27,6 +27,8 @@ def _tidy(text: str) -> str:
 def serial(text: str) -> str:
     """A serial number. It becomes part of a topic and of file names."""
     text = _tidy(text)
+    if not text:
+        raise ValueError("is empty")
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]*", text):
         raise ValueError(f"{text!r} must be letters and digits, with . _ or - between them")
     if len(text) > MAX_SERIAL_CHARACTERS:

@@ -49,6 +49,8 @@ def read_toml(path: Path) -> dict[str, Any]:
             hint = "; write a Windows path in single quotes"
         elif any(mark in text for mark in "“”‘’＝"):
             hint = "; quotes and = must be the plain ASCII ones"
+        elif "\u00a0" in text or "\u3000" in text:
+            hint = "; the file holds no-break or full-width spaces: retype them as plain ones"
         raise UserError(f"{path}: not valid TOML: {error}{hint}") from error
 
 

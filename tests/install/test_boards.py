@@ -5,7 +5,7 @@ import pytest
 from kiteline_tools import resources
 from kiteline_tools.boards import INSTALLATION_BYTES, all_boards, load_board
 from kiteline_tools.errors import UserError
-from kiteline_tools.install.payload import ESP32_ARCHITECTURE, compile_firmware
+from kiteline_tools.install.payload import compile_firmware
 from support.needs import ROOT
 
 
@@ -54,7 +54,7 @@ def test_an_input_may_be_on_an_input_only_pin(tmp_path):
 
 
 def test_the_room_for_fences_allows_for_the_firmware():
-    firmware = compile_firmware(ESP32_ARCHITECTURE)
+    firmware = compile_firmware()
     sectors = sum(-(-len(data) // 4096) for data in firmware.values() if len(data) > 128)
     folders = {name.rpartition("/")[0] for name in firmware}
     configuration_and_state = 10
@@ -72,4 +72,4 @@ def test_the_guides_agree_with_the_board_files(page):
     ports = [[f"{name}.tx", f"{name}.rx"] for name in ("autopilot", "modem", "gnss")]
     for keys in [["led"], ["buzzer"], ["modem.pwrkey"], ["modem.reset"], *ports]:
         cells = [", ".join(str(board.pins().get(key, "-")) for key in keys) for board in boards]
-        assert f"| {' | '.join(cells)} |\n" in guide
+        assert f"| {' | '.join(cells)} |\n".replace("-, -", "-") in guide

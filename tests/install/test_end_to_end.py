@@ -67,6 +67,7 @@ def test_provision_fly_receive_check_and_read_the_log(tmp_path, received):
         provision(tmp_path, board)
         flight_s = len(ROUTE.points)
         wait_for(lambda: any(r["FlightTime"] > flight_s for r in received()), "the landing", 240)
+    assert (0, 100) in [change[1:] for change in board.signals("buzzer")], "no tone in the fence"
     with VirtualBoard(tmp_path / "board", "--speed", SPEED) as board:
         _, checks = check(tmp_path, board, ok=True)
         lines = kiteline("log", "--port", board.port, "--format", "jsonl").stdout.splitlines()
@@ -79,7 +80,6 @@ def test_provision_fly_receive_check_and_read_the_log(tmp_path, received):
     assert max(record["Height"] for record in first) == 30
     north = max(point.lat for point in ROUTE.points)
     assert max(record["Latitude"] for record in first) == pytest.approx(north, abs=1e-4)
-    assert (0, 100) in [change[1:] for change in board.signals("buzzer")], "no tone in the fence"
     untried = {name for name, each in checks.items() if each["result"] != "pass"}
     assert untried - {"umqtt"} == {"signals", "autopilot"}
 

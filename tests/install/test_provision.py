@@ -134,7 +134,8 @@ def test_an_upgrade_keeps_the_journal_the_state_the_fences_and_the_fleet_row(tmp
             assert "kept" in slots.contents(device, "/state")
     assert files["fences.bin"] == slots.Content.of(fences.read_bytes())
     assert "kiteline/module.mpy" in files
-    assert not [name for name in files if "ports" in name or name.endswith(".py")]
+    assert "kiteline/ports.mpy" not in files
+    assert [name for name in files if name.endswith(".py")] == ["kiteline/fence/sieve.py"]
     before, after = (read_flights(data, "") for data in (journal_image(256), journal.read_bytes()))
     assert as_csv(after) == as_csv(before)
     assert "about 103 flight hours at one record every 5 s" in said

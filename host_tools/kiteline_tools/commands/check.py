@@ -48,7 +48,7 @@ class _Screen:
         title = set_cell_size(tidy(advice.title(finding.check)), 18)
         explanation = tidy(advice.explain(finding.check, finding.result, finding.cause))
         texts = [text for text in (explanation, _facts(finding)) if text]
-        typer.echo(f"{verdict}  {title}  " + f"\n{' ' * 26}".join(texts))
+        typer.echo((f"{verdict}  {title}  " + f"\n{' ' * 26}".join(texts)).rstrip())
 
 
 def _facts(finding: Finding) -> str:

@@ -109,5 +109,5 @@ def _install(port: str | None, files: payload.Payload, source: _Source, serial: 
 
 
 def _bundle(folder: Path, files: payload.Payload) -> None:
-    write_bundle(folder, payload.compile_firmware(payload.ESP32_ARCHITECTURE) | files)
+    write_bundle(folder, payload.compile_firmware() | files)
     say(f"Wrote {folder}. From inside it: mpremote cp -r a slot main.py : + reset")

@@ -17,30 +17,31 @@ from kiteline_tools.install.certificates import tls_files
 from kiteline_tools.settings import NO_BROKER, Settings
 
 FENCES = "fences.bin"
-ESP32_ARCHITECTURE = "xtensawin"
 
-_FOR_TYPE_CHECKERS_ONLY = {"kiteline/ports.py"}
+_HOST_ONLY = {"kiteline/ports.py", "kiteline/fence/reader.py"}
+_AS_SOURCE = {"kiteline/fence/sieve.py"}  # the module compiles it to machine code itself
 
 Payload = dict[str, bytes]
 
 
-def compile_firmware(architecture: str | None) -> Payload:
-    """The architecture matters only to files that hold native code."""
+def compile_firmware(_: object = None) -> Payload:
+    """Bytecode only, so the same files serve every chip."""
     root = resources.FIRMWARE_PACKAGE.parent
-    options = [f"-march={architecture}"] if architecture else []
     compiled = {}
     with tempfile.TemporaryDirectory() as scratch:
         for source in sorted(resources.FIRMWARE_PACKAGE.rglob("*.py")):
             name = source.relative_to(root).as_posix()
-            if name not in _FOR_TYPE_CHECKERS_ONLY:
-                compiled[name.removesuffix("py") + "mpy"] = _compile(source, name, options, scratch)
+            if name in _AS_SOURCE:
+                compiled[name] = source.read_bytes().replace(b"\r\n", b"\n")
+            elif name not in _HOST_ONLY:
+                compiled[name.removesuffix("py") + "mpy"] = _compile(source, name, scratch)
     return compiled
 
 
-def _compile(source: Path, name: str, options: list[str], scratch: str) -> bytes:
+def _compile(source: Path, name: str, scratch: str) -> bytes:
     # On Windows mpy-cross cannot open a path outside the local code page, so it is given none.
     Path(scratch, "in.py").write_bytes(source.read_bytes())
-    arguments = [*options, "-s", name, "-o", "out.mpy", "in.py"]
+    arguments = "-s", name, "-o", "out.mpy", "in.py"
     process = mpy_cross.run(*arguments, cwd=scratch, stderr=subprocess.PIPE)
     complaint = process.communicate()[1].decode(errors="replace")
     if process.returncode:

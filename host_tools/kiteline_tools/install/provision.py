@@ -13,14 +13,11 @@ from kiteline_tools.settings import Settings, endpoint
 
 GB46750_LOG_HOURS = 120
 
-# By their numbers in sys.implementation._mpy. The first two are the virtual board's.
-_ARCHITECTURES = {1: "x86", 2: "x64", 10: "xtensawin"}
-
 
 def provision(device: Device, survey: Survey, board: Board, files: Payload) -> None:
     _check_board(device.port, survey, board)
-    firmware = compile_firmware(_ARCHITECTURES.get(survey.mpy >> 10 & 0x0F))
-    compiled_version = next(iter(firmware.values()))[1]
+    firmware = compile_firmware()
+    compiled_version = firmware["kiteline/__init__.mpy"][1]
     if compiled_version != survey.mpy & 0xFF:
         raise UserError(
             f"{device.port}: the board reads .mpy version {survey.mpy & 0xFF} and mpy-cross writes"
