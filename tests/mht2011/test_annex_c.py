@@ -182,7 +182,8 @@ def test_c13_the_station_s_fences_and_broadcasts_take_effect_and_are_lifted():
     actions = [
         (-30, partial(station.send, control)),
         (-15, partial(station.send, Lift(number=1))),
-        (5, partial(station.set_fences, [parse_entry(AHEAD)[1]])),
+        (5, partial(station.set_fences, [parse_entry(circle(6, 9))[1]])),
+        (30, partial(station.set_fences, [parse_entry(AHEAD)[1]])),
     ]
     result = fly(station, actions=actions, faults=[Fault("power-cut", 10, 1)])
     inside = [alert["fence"] for alert in result.alerts if alert["level"] == "inside"]

@@ -116,10 +116,11 @@ def test_the_cloud_may_push_an_update_or_prompt_a_request():
         (UPDATE | {"fences": [circle(n) for n in range(MAX_FENCES + 1)]}, "too many"),
         (UPDATE | {"padding": "x" * 300_000}, "too large"),
         (blob_server(DOWNLOAD, 99), "stale"),
-        (blob_server(DOWNLOAD, 300, served=DOWNLOAD[::-1]), "checksum"),
+        (blob_server(DOWNLOAD, 300, served=DOWNLOAD.replace(b"blob 6", b"blob 7")), "checksum"),
+        (blob_server(blob_of([4], 300), 300, served=blob_of([5], 300)), "not the one offered"),
         (blob_server(DOWNLOAD, 300, served=DOWNLOAD[:3000]), "size"),
         (blob_server(b"not a blob" * 9, 300), "not a fence blob"),
-        (blob_server(DOWNLOAD[:50] + b"?" + DOWNLOAD[51:], 300), "damaged"),
+        (blob_server(DOWNLOAD[:50] + b"?" + DOWNLOAD[51:], 300), "checksum"),
         (blob_server(bytes(600_000), 300), "size"),
         (lambda _: blob_server(DOWNLOAD, 300)({}), "broken off"),
     ],
@@ -194,6 +195,15 @@ def test_a_whole_blob_replaces_everything_and_a_partial_one_spares_the_installed
     assert held(served(blob_server(DOWNLOAD, 300, whole=False))) == (300, [1, 2, 3, 6])
 
 
+def test_blobs_of_one_size_follow_each_other():
+    bench = Bench(INSTALLED)
+    for km in (4, 5, 6):
+        assert held(served(blob_server(blob_of([km], 100 * km), 100 * km), bench)) == (
+            100 * km,
+            [km],
+        )
+
+
 def test_a_blob_of_the_installed_version_is_not_fetched():
     assert offsets(served(blob_server(INSTALLED, 100))) == []
 
@@ -210,7 +220,9 @@ def test_a_transfer_resumes_where_it_stopped(drop):
 
 
 def test_a_transfer_starts_afresh_if_the_blob_has_changed():
-    bench = served(blob_server(blob_of(range(100, 140), 250), 250), seconds=1)
+    earlier = blob_of([3, 7, *range(100, 130)], 250)
+    bench = served(blob_server(earlier, 250), seconds=1)
+    assert 0 < bench.files.size("blob-a.bin") < len(earlier) == len(DOWNLOAD)
     assert held(served(blob_server(DOWNLOAD, 300), bench)) == DOWNLOADED
 
 

@@ -111,11 +111,11 @@ def blob_server(blob, version, whole=True, served=None):
 
     def answer(data):
         if "chunk" not in data:
-            offer = {"size": len(blob), "crc32": crc32(blob), "whole": whole}
+            offer = {"size": len(blob), "crc32": crc32(blob[:-4]), "whole": whole}
             return {"current_fence_version": version, "blob": offer}
         offset, size = data["chunk"]["offset"], data["chunk"]["size"]
         text = b2a_base64((served or blob)[offset : offset + size]).decode().strip()
-        return {"chunk": {"crc32": crc32(blob), "offset": offset, "base64": text}}
+        return {"chunk": {"crc32": crc32(blob[:-4]), "offset": offset, "base64": text}}
 
     return answer
 

@@ -66,7 +66,8 @@ def _open(files: "Files", name: str) -> "Blob | None":
         return None
 
 
-def _checksum(blob: Blob | None) -> int:
+def checksum(blob: Blob | None) -> int:
+    """The CRC that ends a blob, which tells it from others. 0 for none."""
     try:
         return int.from_bytes(blob.read(blob.size - CRC_BYTES, CRC_BYTES), "little") if blob else 0
     except (OSError, ValueError):
@@ -81,7 +82,7 @@ class FenceStore:
         self.manifest = manifest or {}
         self._watch = watch
         self._installed = _open(installed, INSTALLED)
-        self._fingerprint = _checksum(self._installed)
+        self._fingerprint = checksum(self._installed)
         self.layers: dict[str, Blob] = {}
         for layer in _LAYERS:
             slot = self.manifest.get(layer)

@@ -4,8 +4,10 @@ The manifest notes which blob that slot is receiving, and the file's size says h
 a transfer that ends early, for whatever reason, goes on from there at the next offer.
 """
 
-from binascii import a2b_base64, crc32
+from binascii import a2b_base64
 
+from kiteline.fence.blob import Blob
+from kiteline.fence.store import checksum
 from kiteline.report.mht2011 import message as m
 from kiteline.report.mht2011.channel import Request
 from kiteline.report.mht2011.layer import coverage, switch
@@ -64,7 +66,7 @@ class Download:
             store.files.remove(name)  # a full flash would also keep out broadcasts and orders
             raise
         try:
-            yield from self._check(name, crc)
+            self._check(name)
             yield from switch(store, "blob", changes)
         except ValueError:
             store.files.remove(name)
@@ -100,13 +102,11 @@ class Download:
         self._answer = answer
         return True
 
-    def _check(self, name: str, expected: int) -> "Iterator[None]":
-        crc, file = 0, self._store.files.open(name, "rb")
+    def _check(self, name: str) -> None:
+        """That it is the blob that was offered. Switching to it checks its content."""
+        file = self._store.files.open(name, "rb")
         try:
-            while data := file.read(CHUNK_BYTES):
-                crc = crc32(data, crc)
-                yield
+            if checksum(Blob(file, verify=False)) != self._crc:
+                raise ValueError("the blob's checksum is not the one offered")
         finally:
             file.close()
-        if crc != expected:
-            raise ValueError("the blob fails its checksum")
