@@ -14,7 +14,7 @@ from typing import Any
 
 import shapely
 
-from kiteline.fence.blob import Blob
+from kiteline.fence.blob import CRC_BYTES, Blob
 from kiteline.fence.check import Motion
 from kiteline.fence.model import OPEN, PROHIBITED, Fence, Polygon
 from kiteline_tools.errors import UserError
@@ -34,7 +34,7 @@ _SNAP_E7, _SNAP_REACH_M = 500_000, 4_000
 _REGIONS_KEPT = 256
 # Most aircraft are far from every fence, and remembering that halves the cost of a record.
 _CELL_E7, _CELLS_KEPT = 100_000, 65_536
-_DRAWING_PIXELS = 4000
+_DRAWING_PIXELS, _LABEL_PIXELS = 12_000, 100
 _log = logging.getLogger(__name__)
 
 _Region = tuple[int, int, int]  # snapped latitude and longitude, and radius in metres
@@ -88,7 +88,7 @@ class Airspace:
         self.version = version
         self._fences = list(fences)
         self._whole = compile_fences(fences, version)
-        self._whole_crc32 = zlib.crc32(self._whole)
+        self._whole_crc32 = _checksum(self._whole)
         self._blob = Blob(io.BytesIO(self._whole))
         self._outlines = [on_globe(outline(fence)) for fence in fences]
         self._index = shapely.STRtree(self._outlines)
@@ -105,7 +105,7 @@ class Airspace:
         if not self._is_near(point.lat_e7 // _CELL_E7, point.lon_e7 // _CELL_E7):
             return None
         motion = Motion(point.lat_e7, point.lon_e7, point.height_cm, time_ms=point.time_ms)
-        for conflict_ms, rule in motion.conflicts(self._blob, (), 1):
+        for conflict_ms, rule in motion.conflicts(self._blob, horizon_s=1, permitted=()):
             if conflict_ms == 0 and rule.prop == PROHIBITED:
                 return rule.label()
         return None
@@ -139,7 +139,8 @@ class Airspace:
             shape = shapely.clip_by_rect(shapely.make_valid(whole), west, south, east, north)
             areas = list(polygons_in(shape.simplify(pixel)))
             rings = [shapely.get_coordinates(ring).tolist() for ring in shapely.get_rings(areas)]
-            label = shape.point_on_surface().coords[0] if shape.area > (30 * pixel) ** 2 else None
+            has_room = shape.area > (_LABEL_PIXELS * pixel) ** 2
+            label = shape.point_on_surface().coords[0] if has_room else None
             drawn.append({"name": fence.name, "prop": fence.prop, "rings": rings, "label": label})
         return drawn
 
@@ -167,8 +168,8 @@ class Airspace:
                 f"the fences within the radius take {len(data)} bytes, and the module has room for"
                 f" {room_bytes}; lower its fences.update_radius_km"
             )
-        self._offered[zlib.crc32(data)] = region
-        return {"size": len(data), "crc32": zlib.crc32(data), "whole": False}
+        self._offered[_checksum(data)] = region
+        return {"size": len(data), "crc32": _checksum(data), "whole": False}
 
     def _compile_region(self, region: _Region) -> bytes:
         return compile_fences([self._fences[index] for index in self._near(region)], self.version)
@@ -183,6 +184,11 @@ class Airspace:
     def _entries(self, region: _Region | None) -> list[dict[str, Any]]:
         entries = [to_entry(fence) for index in self._near(region) for fence in self._simple[index]]
         return entries + [{"fence_id": fence_id, "del_flag": 1} for fence_id in self._deleted_ids]
+
+
+def _checksum(blob: bytes) -> int:
+    """The one that the blob ends with. Taken over that too, it would be the same for every blob."""
+    return int.from_bytes(blob[-CRC_BYTES:], "little")
 
 
 def _region_of(request: FenceRequest) -> _Region | None:

@@ -50,17 +50,12 @@ class Cloud:
     ) -> None:
         self.database = database or open_database(None)
         self.prefix = prefix
-        self.register = Register(self.database)
+        self.register = Register(self.database, strict)
         self.store = Store(self.database)
         self.dispatch = Dispatch(self.database)
-        self._strict = strict
         self._intake = Intake(self.store, self.register, utc_offset_min)
         self._dialogue = mht2011.Dialogue(self.store, self.register, self._intake, self.dispatch)
         self._polled_ms = 0
-
-    @property
-    def is_open(self) -> bool:
-        return not self._strict and self.register.revision is None
 
     @property
     def airspace(self) -> "Airspace | None":
@@ -73,6 +68,7 @@ class Cloud:
         """One commit for them all. On sqlite3.Error none is stored or may be acknowledged."""
         try:
             with self.database.transaction():
+                self.register.refresh()
                 replies = [self._receive(*message, time_ms) for message in messages]
         except sqlite3.Error:
             self.store.forget()
@@ -143,7 +139,7 @@ class Cloud:
         return None if reply is None else (self.topic(serial, "down"), reply)
 
     def _route(self, serial: str, payload: bytes, now_ms: int) -> bytes | None:
-        admitted = serial in self.register.entries or self.is_open
+        admitted = serial in self.register.entries or self.register.is_open
         is_packets = payload[:1] == bytes((MARK,))
         document = gb46750.decode(payload) if is_packets else _parse_json(payload)
         if not isinstance(document, list):

@@ -55,7 +55,8 @@ def flights_named(database: Database, names: Sequence[str]) -> list[int]:
     """By OrderID or by serial. No name means every flight."""
     query = "SELECT id FROM flights WHERE ?1 IS NULL OR ?1 IN (order_id, serial) ORDER BY start_ms"
     flights: list[int] = []
-    for name in list(names) or [None]:
+    wanted: Sequence[str | None] = names or [None]
+    for name in wanted:
         found = [flight for (flight,) in database.execute(query, (name,))]
         if name is not None and not found:
             raise UserError(f"no flight has the OrderID or serial {name!r}")

@@ -23,6 +23,7 @@ from kiteline_tools.ground.settings import MAX_PACKET_BYTES
 
 _MAX_CONNECT_BYTES = 4096
 _CONNECT_WAIT_S = 30
+_SETTLE_S = 0.01
 _REFUSED = 0x80
 _BAD_STREAM = (OSError, EOFError, ValueError, AMQTTError, CodecError, MQTTError, NoDataError)
 
@@ -87,6 +88,7 @@ class Gate(ReaderAdapter):  # type: ignore[misc]
             self._passed = io.BytesIO(await self._next_allowed())
         except _BAD_STREAM:
             self.feed_eof()
+            await asyncio.sleep(_SETTLE_S)  # amqtt misses an end that comes while it is starting
         return self._passed.read(n)
 
     def feed_eof(self) -> None:

@@ -42,7 +42,7 @@ class Intake:
         self, serial: str, protocol: str, items: list[Any], read: Reader, now_ms: int
     ) -> list[tuple[Point, str]]:
         """Store the good items and set the bad aside. Returns each entry into a prohibited zone."""
-        entries = []
+        points = []
         for item in items:
             try:
                 key, point = read(serial, item, self._utc_offset_min)
@@ -51,13 +51,15 @@ class Intake:
             except ValueError as error:
                 self._store.reject(serial, cause_of(error), to_json(item), now_ms)
                 continue
-            if not self._store.add(protocol, key, point, now_ms):
-                continue
-            if serial in self._cells and abs(now_ms - point.time_ms) < _CELL_GOOD_FOR_MS:
-                self.check_cell(serial, point.lat_e7, point.lon_e7, now_ms)
-            if zone := self._entered(key, point):
-                entries.append((point, zone))
-        return entries
+            if self._store.add(protocol, key, point, now_ms):
+                points.append(point)
+        if (
+            points
+            and serial in self._cells
+            and abs(now_ms - points[-1].time_ms) < _CELL_GOOD_FOR_MS
+        ):
+            self.check_cell(serial, points[-1].lat_e7, points[-1].lon_e7, now_ms)
+        return [(point, zone) for point in points if (zone := self._entered(serial, point))]
 
     def set_cell(self, serial: str, cell: Cell) -> None:
         self._cells[serial] = cell
@@ -69,7 +71,7 @@ class Intake:
             return
         from pyproj import Geod  # slow to load, and most modems give no position
 
-        degrees = (value / 1e7 for value in (cell.lon_e7, cell.lat_e7, lon_e7, lat_e7))
+        degrees = cell.lon_e7 / 1e7, cell.lat_e7 / 1e7, lon_e7 / 1e7, lat_e7 / 1e7
         apart_m = Geod(ellps="WGS84").inv(*degrees)[2]
         is_far = apart_m > cell.accuracy_m + CELL_MARGIN_M
         self._store.set_status(serial, far_from_cell_km=round(apart_m / 1000) if is_far else None)
@@ -77,16 +79,16 @@ class Intake:
             text = f"the GNSS position is {apart_m / 1000:.0f} km from the cell-based one"
             self._store.complain(serial, "position", text, now_ms)
 
-    def _entered(self, key: FlightKey, point: Point) -> str | None:
+    def _entered(self, serial: str, point: Point) -> str | None:
         if self.airspace is None:
             return None
         # Backlog and live records are followed apart: mixed, they would enter again and again.
-        is_live = point.time_ms >= self._newest_ms.get(key.serial, 0)
+        is_live = point.time_ms >= self._newest_ms.get(serial, 0)
         if is_live:
-            self._newest_ms[key.serial] = point.time_ms
-        last_zone = self._zones.get((key.serial, is_live))
-        self._zones[key.serial, is_live] = zone = self.airspace.prohibited_at(point)
+            self._newest_ms[serial] = point.time_ms
+        last_zone = self._zones.get((serial, is_live))
+        self._zones[serial, is_live] = zone = self.airspace.prohibited_at(point)
         if zone is None or zone == last_zone:
             return None
-        self._store.alert(key.serial, "breach", f"reported a position inside {zone}", point.time_ms)
+        self._store.alert(serial, "breach", f"reported a position inside {zone}", point.time_ms)
         return zone

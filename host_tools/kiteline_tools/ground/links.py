@@ -13,8 +13,9 @@ from kiteline_tools.errors import UserError
 from kiteline_tools.ground.addresses import Address
 from kiteline_tools.ground.broker import EmbeddedBroker
 from kiteline_tools.ground.cloud import Cloud, Message
+from kiteline_tools.ground.database import Database
 from kiteline_tools.ground.gate import Rights
-from kiteline_tools.ground.register import topics_of
+from kiteline_tools.ground.register import Register, topics_of
 from kiteline_tools.ground.session import Session
 from kiteline_tools.ground.settings import MAX_BATCH_MESSAGES, Remote
 
@@ -41,8 +42,12 @@ class Link(Protocol):
 class EmbeddedLink:
     is_up = True
 
-    def __init__(self, address: Address, tls: ssl.SSLContext | None, cloud: Cloud) -> None:
+    def __init__(
+        self, address: Address, tls: ssl.SSLContext | None, cloud: Cloud, database: Database
+    ) -> None:
+        """`database` is a connection for the broker's thread."""
         self._cloud = cloud
+        self._register = Register(database, cloud.register.strict)
         self._revision = cloud.register.revision
         self._arrivals: queue.SimpleQueue[tuple[Message, Future[None]]] = queue.SimpleQueue()
         self._taken: list[tuple[Message, Future[None]]] = []
@@ -84,9 +89,10 @@ class EmbeddedLink:
         self._broker.publish(topic, payload)
 
     def _admit(self, user: str, password: str) -> Rights | None:
-        if self._cloud.is_open:
+        self._register.refresh()
+        if self._register.is_open:
             return Rights()
-        if self._cloud.register.password_is_right(user, password):
+        if self._register.password_is_right(user, password):
             return Rights(*topics_of(self._cloud.prefix, user))
         return None
 

@@ -151,6 +151,7 @@ def _decimal(value: int | None, places: int) -> str:
 
 def ac93_text(key: FlightKey, point: Point) -> str:
     """The record as one JSON object, with every decimal that the standard asks for."""
+    altitude = "-999" if point.alt_cm == NO_ALTITUDE_CM else _decimal(point.alt_cm, 2)
     return (
         f'{{"OrderID":{json.dumps(key.order_id)},"ManufactureID":{json.dumps(key.manufacturer)},'
         f'"UASID":{json.dumps(key.registration)},"TimeStamp":{point.stamp},'
@@ -158,6 +159,6 @@ def ac93_text(key: FlightKey, point: Point) -> str:
         f'"LongPilot":{_decimal(key.takeoff_lon_e7, 7)},'
         f'"LatiPilot":{_decimal(key.takeoff_lat_e7, 7)},'
         f'"Longitude":{_decimal(point.lon_e7, 7)},"Latitude":{_decimal(point.lat_e7, 7)},'
-        f'"Height":{_decimal(point.height_cm, 2)},"Altitude":{_decimal(point.alt_cm, 2)},'
+        f'"Height":{_decimal(point.height_cm, 2)},"Altitude":{altitude},'
         f'"GS":{_decimal(point.speed_dms, 1)},"Course":{_decimal(point.course_ddeg, 1)}}}'
     )

@@ -73,12 +73,18 @@ class Entry(NamedTuple):
 class Register:
     """A copy in memory, which `refresh` keeps in step with what other processes write."""
 
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, strict: bool = False) -> None:
+        self.strict = strict
         self.entries: dict[str, Entry] = {}
         self.revision: str | None = None  # None until the first module is added, and never again
         self._database = database
         self._holders: dict[str | None, str] = {}
         self.refresh()
+
+    @property
+    def is_open(self) -> bool:
+        """Whether modules that it does not hold are accepted."""
+        return not self.strict and self.revision is None
 
     def refresh(self) -> None:
         revision = self._database.setting(_REVISION)

@@ -107,7 +107,8 @@ class Station:
     def _open_link(self, database: Database) -> Link:
         mqtt = self._settings.mqtt
         if isinstance(mqtt, Address):
-            return self._parts.enter_context(EmbeddedLink(mqtt, self._settings.tls, self.cloud))
+            link = EmbeddedLink(mqtt, self._settings.tls, self.cloud, self._open_database())
+            return self._parts.enter_context(link)
         # The same id at every start finds the session in which the broker kept our messages.
         client_id = database.setting("client_id") or f"kiteline{secrets.token_hex(7)}"
         database.set_setting("client_id", client_id)
@@ -172,7 +173,11 @@ class Station:
     def _health(self) -> dict[str, Any]:
         airspace = self.cloud.airspace
         return {
-            "broker": {"url": self.broker_url, "up": self._link.is_up, "open": self.cloud.is_open},
+            "broker": {
+                "url": self.broker_url,
+                "up": self._link.is_up,
+                "open": self.cloud.register.is_open,
+            },
             "trouble": self._trouble,
             "forwarding": self._forwarder and {"trouble": self._forwarder.trouble},
             "fences": airspace and airspace.summary(),

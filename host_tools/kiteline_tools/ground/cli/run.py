@@ -139,7 +139,7 @@ def _serve(settings: Settings) -> None:
     with suppress(KeyboardInterrupt), Station(settings) as station:
         print(f"broker {station.broker_url}\npage {station.page_url}", flush=True)
         say(f"Storing in {settings.folder}. `kiteline ground token` prints the page's token.")
-        if station.cloud.is_open:
+        if station.cloud.register.is_open:
             say("Any module is accepted until `kiteline ground register` adds the first.")
         elif not station.cloud.register.entries:
             say("No module is accepted until `kiteline ground register` adds it.")

@@ -13,7 +13,7 @@ from kiteline_tools.ground.database import open_database
 from kiteline_tools.ground.dispatch import OPEN_STATES, Dispatch
 from kiteline_tools.ground.instructions import CONTROLS, ORDERS, read_instruction
 from kiteline_tools.ground.settings import DEFAULT_FOLDER, now_ms
-from kiteline_tools.notation import parse_degrees
+from kiteline_tools.notation import check_position, parse_degrees
 from kiteline_tools.output import say
 
 _WAIT_S = 15
@@ -74,9 +74,11 @@ def _position(text: str | None) -> tuple[float, float] | None:
         return None
     lat, _, lon = text.replace("，", ",").partition(",")
     try:
-        return parse_degrees(lat, "lat"), parse_degrees(lon, "lon")
+        position = parse_degrees(lat, "lat"), parse_degrees(lon, "lon")
+        check_position(*position)
     except ValueError as error:
         raise UserError(f"{text}: expected {_POSITION} in WGS-84: {error}") from error
+    return position
 
 
 def _send(folder: Path, wait_s: float, **fields: Any) -> None:

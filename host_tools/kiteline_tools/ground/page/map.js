@@ -152,14 +152,14 @@ export class Chart {
     const places = Math.max(0, -Math.floor(Math.log10(step) + 1e-9));
     const degrees = (value, sides) => `${Math.abs(value).toFixed(places)}°${sides[+(value < 0)]}`;
     const lonStep = step * Math.max(1, Math.round(0.8 / this.#squeeze));
-    for (let lon = Math.ceil(west / lonStep) * lonStep; lon < east; lon += lonStep) {
-      this.#line([[lon, south], [lon, north]], "grid", 1);
-      this.#text(degrees(lon, "EW"), this.pixel([lon, 0])[0] + 5, this.height - 7, "faint");
-    }
     for (let lat = Math.ceil(Math.max(south, -90) / step) * step; lat < Math.min(north, 90); lat += step) {
       this.#line([[west, lat], [east, lat]], "grid", 1);
       const y = this.pixel([0, lat])[1] - 5;
       if (y < this.height - 60) this.#text(degrees(lat, "NS"), 7, y, "faint");
+    }
+    for (let lon = Math.ceil(west / lonStep) * lonStep; lon < east; lon += lonStep) {
+      this.#line([[lon, south], [lon, north]], "grid", 1);
+      this.#text(degrees(lon, "EW"), this.pixel([lon, 0])[0] + 5, this.height - 7, "faint");
     }
   }
 
@@ -191,8 +191,11 @@ export class Chart {
     points.forEach((point, index) => {
       if (index && point[4] >= LATE_MS) this.#line([points[index - 1], point], "warn", 3);
     });
-    this.#line([points[0], points[0]], "accent", 10);
-    this.#line([points[0], points[0]], "ground", 5);
+    this.pen.beginPath();
+    this.pen.arc(...this.pixel(points[0]), 4, 0, 2 * Math.PI);
+    Object.assign(this.pen, { fillStyle: this.tone("ground"), strokeStyle: this.tone("accent"), lineWidth: 2 });
+    this.pen.fill();
+    this.pen.stroke();
   }
 
   #marker(craft) {

@@ -100,7 +100,7 @@ export function commands(live) {
 export function flights(list, live, selected) {
   const flying = new Set(live.aircraft.filter((craft) => craft.link === "flying").map((craft) => craft.flight));
   const number = (...children) => h("td", { class: "number" }, children);
-  const verdict = (ok, ms) => number(pill(ok ? "good" : "bad", `${ok ? "✓" : "✕"} ${span(ms, 1)}`));
+  const verdict = (ok, ms, note) => number(note && h("small", {}, note, " "), pill(ok ? "good" : "bad", `${ok ? "✓" : "✕"} ${span(ms, 1)}`));
   if (!list.length) return [h("tr", {}, h("td", { class: "empty", colspan: 7 }, t("No flights.")))];
   return list.map((flight) => h("tr",
     { "data-flight": flight.id, "aria-current": flight.id === selected, title: flight.order_id },
@@ -109,7 +109,7 @@ export function flights(list, live, selected) {
     number(span(flight.last_ms - flight.start_ms)),
     number(count(flight.records)),
     verdict(flight.gap_ok, flight.longest_gap_ms),
-    verdict(flight.latency_ok, flight.worst_latency_ms),
+    verdict(flight.latency_ok, flight.worst_latency_ms, !flight.latency_ok && t("{} late", count(flight.late_records))),
     number(EXPORTS.map((format) => h("button", { class: "quiet", "data-format": format }, format.toUpperCase())))));
 }
 

@@ -35,7 +35,7 @@ const CHINESE = {
   "Lift this control?": "解除该管制？", "Registration": "登记号", "Protocol": "协议", "Position": "位置",
   "Last heard": "最近通信", "Signal": "信号", "Satellites": "卫星数", "Fence version": "围栏版本",
   "Fence update": "围栏更新", "Firmware": "固件", "Last reset": "上次复位", "Highest": "最大高度",
-  "Late records": "延迟记录", "s": "秒", "min": "分钟", "h": "小时", "d": "天",
+  "{} late": "{} 条延迟", "Late records": "延迟记录", "s": "秒", "min": "分钟", "h": "小时", "d": "天",
 };
 
 export const language = localStorage.language ?? (navigator.language.startsWith("zh") ? "zh" : "en");

@@ -1,0 +1,262 @@
+"""The running station, over real sockets, through its own broker and through mosquitto."""
+
+import getpass
+import json
+import socket
+import time
+from contextlib import ExitStack, closing
+
+import pytest
+
+from kiteline_tools.errors import UserError
+from kiteline_tools.ground import database as database_module
+from kiteline_tools.ground import mosquitto
+from kiteline_tools.ground.addresses import Address, client_tls, server_tls
+from kiteline_tools.ground.broker import EmbeddedBroker
+from kiteline_tools.ground.database import open_database
+from kiteline_tools.ground.register import STATION_USER, Applicant, Register
+from kiteline_tools.ground.settings import Remote, Settings
+from kiteline_tools.ground.station import Station
+from support.ground import (
+    PATIENCE_S,
+    Peer,
+    StationProcess,
+    certificate_files,
+    fetch,
+    point,
+    record,
+    request,
+    stored,
+    until,
+)
+from support.mosquitto import Mosquitto
+from support.pki import Authority
+
+
+def register(folder, *serials):
+    with closing(open_database(folder)) as database:
+        return Register(database).add([Applicant(serial, None) for serial in serials])
+
+
+def our_mosquitto(folder, certificate=None):
+    """Run from the very files that the station writes."""
+    broker = Mosquitto(folder)
+    with closing(open_database(folder)) as database:
+        address = Address("127.0.0.1", broker.port)
+        mosquitto.write_files(database, folder, folder, "kiteline", address, certificate)
+    written = (folder / "mosquitto.conf").read_text()
+    (folder / f"mosquitto-{broker.port}.conf").write_text(f"user {getpass.getuser()}\n{written}")
+    return broker
+
+
+def remote(folder, broker, host="127.0.0.1", tls=None):
+    return Remote(Address(host, broker.port), tls, STATION_USER, mosquitto.station_password(folder))
+
+
+@pytest.fixture(params=["embedded", "mosquitto"])
+def fleet(request, tmp_path):
+    """A station with KL1 and KL2 in its register, and their passwords."""
+    passwords = register(tmp_path, "KL1", "KL2")
+    with ExitStack() as stack:
+        mqtt = Address("127.0.0.1", 0)
+        if request.param == "mosquitto":
+            mqtt = remote(tmp_path, stack.enter_context(our_mosquitto(tmp_path)))
+        yield stack.enter_context(Station(Settings(tmp_path, mqtt))), *passwords
+
+
+def test_only_the_right_credential_connects(fleet):
+    station, first, second = fleet
+    logins = [("KL1", first), ("KL1", second), ("KL1", None), ("KL3", first)]
+    for login, expected in zip(logins, [True, False, False, False], strict=True):
+        with Peer(station.broker_url, *login) as peer:
+            assert peer.admitted == expected
+
+
+def test_one_module_cannot_report_as_another(fleet, tmp_path):
+    station, first, second = fleet
+    will = ("kiteline/KL2/up", json.dumps([record(3, "KL2")]))
+    with Peer(station.broker_url, "KL1", first, will=will) as peer:
+        assert peer.deliver("self-test", "kiteline/KL1/check")
+        peer.deliver([record(1, "KL2")], "kiteline/KL2/up")
+    with Peer(station.broker_url, "KL2", second) as peer:
+        assert peer.deliver([record(2, "KL2")])
+    assert until(lambda: stored(tmp_path)) == [2]
+
+
+@pytest.mark.parametrize("topic", ["kiteline/KL2/down", "#"])
+def test_one_module_cannot_listen_to_another(fleet, topic):
+    station, first, second = fleet
+    with (
+        Peer(station.broker_url, "KL1", first) as one,
+        Peer(station.broker_url, "KL2", second) as two,
+    ):
+        one.listen(topic)
+        assert one.listen() and two.listen()
+        assert two.ask(request(50002, 222))["head"]["msg_no"] == 222
+        assert one.ask(request(50002, 111))["head"]["msg_no"] == 111  # and nothing came before it
+
+
+def test_naming_a_modules_client_id_does_not_displace_it(fleet):
+    station, first, second = fleet
+    with Peer(station.broker_url, "KL1", first) as peer:
+        peer.listen()
+        for login in (("KL2", second), ("KL1", "wrong")):
+            with Peer(station.broker_url, *login, client_id="KL1"):
+                assert peer.ask(request(50002))["code"] == 10001
+
+
+def test_a_reconnecting_module_replaces_its_half_open_connection(fleet):
+    station, first, _ = fleet
+    with Peer(station.broker_url, "KL1", first) as old:
+        old.listen()
+        with Peer(station.broker_url, "KL1", first) as new:
+            assert new.listen() and new.ask(request(50002))["code"] == 10001
+            assert until(lambda: old.is_cut)
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    monkeypatch.setattr(database_module, "_BUSY_WAIT_S", 0.2)
+
+
+def test_nothing_is_acknowledged_while_the_database_cannot_be_written(impatient, fleet, tmp_path):
+    station, password, _ = fleet
+    broker_acknowledges = (tmp_path / "mosquitto.conf").exists()
+    with closing(open_database(tmp_path)) as other, other.transaction():
+        with Peer(station.broker_url, "KL1", password) as peer:
+            assert peer.deliver([record(1)]) == broker_acknowledges
+        until(lambda: json.loads(fetch(station.page_url + "api/live")[1])["trouble"])
+    with Peer(station.broker_url, "KL1", password) as peer:
+        assert peer.deliver([record(2)])
+    until(lambda: stored(tmp_path) == ([1, 2] if broker_acknowledges else [2]))
+
+
+def test_killing_the_station_loses_nothing_that_its_broker_acknowledged(tmp_path):
+    arguments = ("--dir", tmp_path, "--mqtt", 0, "--page", 0)
+    with StationProcess(*arguments) as station, ExitStack() as stack:
+        plain, mht = (
+            stack.enter_context(Peer(station.broker_url, name)) for name in ("KL1", "KL2")
+        )
+        mht.listen()
+        seconds = {}
+        for second in range(1500):
+            seconds[plain.post([record(second)])] = second
+            mht.post(request(50006, second, points=[point(second, "KL2")]))
+        until(lambda: len(plain.acknowledged) > 30 and mht.inbox.qsize() > 30)
+        with closing(open_database(tmp_path)) as other, other.transaction():
+            time.sleep(0.3)  # commits stall, so an acknowledgement that ran ahead would show
+            station.kill()
+        until(lambda: plain.is_cut and mht.is_cut)
+    promised = {
+        "KL1": {seconds[packet_id] for packet_id in plain.acknowledged},
+        "KL2": {reply["head"]["msg_no"] for reply in mht.inbox.queue},
+    }
+    query = "SELECT flight_s FROM records JOIN flights ON flights.id = flight WHERE serial = '%s'"
+    for serial, acknowledged in promised.items():
+        assert acknowledged <= set(stored(tmp_path, query % serial))
+    with Station(Settings(tmp_path)) as again, Peer(again.broker_url) as peer:
+        assert peer.deliver([record(second) for second in range(1500)])
+    assert sorted(stored(tmp_path, query % "KL1")) == list(range(1500))
+
+
+def test_killing_the_station_loses_nothing_that_mosquitto_acknowledged(tmp_path):
+    (password,) = register(tmp_path, "KL1")
+    with our_mosquitto(tmp_path) as broker, Peer(broker.url, "KL1", password) as peer:
+        with StationProcess("--dir", tmp_path, "--broker", broker.url, "--page", 0) as station:
+            assert peer.deliver([record(0)]) and until(lambda: stored(tmp_path))
+            # The lock holds what follows between the station's read and its commit.
+            with closing(open_database(tmp_path)) as other, other.transaction():
+                assert all(peer.deliver([record(second)]) for second in range(1, 5))
+                station.kill()
+        for second in range(5, 1300):  # more than mosquitto keeps by default
+            last = peer.post([record(second)])
+        until(lambda: last in peer.acknowledged)
+        with Station(Settings(tmp_path, remote(tmp_path, broker))):
+            until(lambda: stored(tmp_path) == list(range(1300)))
+
+
+def test_the_station_outlives_its_broker(tmp_path):
+    with (
+        Mosquitto(tmp_path) as broker,
+        Station(Settings(tmp_path, Remote(Address("127.0.0.1", broker.port)))) as station,
+    ):
+
+        def is_up():
+            return json.loads(fetch(station.page_url + "api/live")[1])["broker"]["up"]
+
+        broker.kill()
+        until(lambda: not is_up())
+        broker.start()
+        until(is_up)
+        with Peer(broker.url) as peer:
+            assert peer.listen() and peer.ask(request(50002))["code"] == 10001
+
+
+def test_a_change_to_the_register_cuts_those_it_no_longer_admits(tmp_path):
+    with Station(Settings(tmp_path)) as station:
+        with Peer(station.broker_url, "anyone") as stranger:
+            assert stranger.admitted
+            (password,) = register(tmp_path, "KL1")
+            until(lambda: stranger.is_cut)
+        with (
+            Peer(station.broker_url, "KL1", password) as peer,
+            closing(open_database(tmp_path)) as database,
+        ):
+            assert peer.admitted
+            Register(database).remove(["KL1"])
+            until(lambda: peer.is_cut)
+
+
+def test_both_brokers_speak_tls(tmp_path):
+    ca, certificate = certificate_files(tmp_path, Authority())
+    (password,) = register(tmp_path, "KL1")
+
+    def report(url, seconds):
+        with Peer(url, "KL1", password, ca=ca) as peer:
+            peer.listen()
+            points = [point(second) for second in seconds]  # several TLS records long
+            assert peer.ask(request(50006, points=points))["code"] == 10001
+
+    with Station(Settings(tmp_path, tls=server_tls(certificate, None))) as station:
+        report(station.broker_url, range(200))
+    with our_mosquitto(tmp_path, (certificate, certificate)) as broker:
+        with Station(Settings(tmp_path, remote(tmp_path, broker, "localhost", client_tls(ca)))):
+            report(broker.url, range(200, 400))
+        distrustful = remote(tmp_path, broker, "localhost", client_tls(None))
+        with (
+            pytest.raises(UserError, match="certificate"),
+            Station(Settings(tmp_path, distrustful)),
+        ):
+            pass
+    assert stored(tmp_path) == list(range(400))
+
+
+def test_a_refused_station_says_so(tmp_path):
+    with our_mosquitto(tmp_path) as broker:
+        wrong = Remote(Address("127.0.0.1", broker.port), None, STATION_USER, "wrong")
+        with pytest.raises(UserError, match="not authorised"), Station(Settings(tmp_path, wrong)):
+            pass
+
+
+_CONNECT = b"\x10\x0d\x00\x04MQTT\x04\x02\x00%c\x00\x01x"
+
+
+@pytest.mark.parametrize(
+    "sent",
+    [
+        b"GET / HTTP/1.1\r\n\r\n" * 10,
+        b"\x10\x02\x00\x09",
+        _CONNECT % 0 + b"\x30\xff\xff\xff\x7f",  # a packet of 256 MB
+        _CONNECT % 0 + b"\x30\x03\x00\x01\xff",  # a topic that is not UTF-8
+        _CONNECT % 1,  # and then silence, past its keep-alive
+    ],
+    ids=["http", "short", "huge", "topic", "silent"],
+)
+def test_the_embedded_broker_hangs_up_on_a_bad_stream_and_carries_on(sent, caplog):
+    with EmbeddedBroker() as broker:
+        with socket.create_connection(broker.address, PATIENCE_S) as client:
+            client.sendall(sent)
+            assert client.makefile("rb").read() in (b"", b"\x20\x02\x00\x00")
+        with Peer(broker.url) as peer:
+            assert peer.listen("a") and peer.deliver(7, "a") and peer.next() == 7
+    assert caplog.records == []
