@@ -2,18 +2,29 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+BOARD ?= t-a7670g
+
+.PHONY: demo test lint soak bundle
 
 demo: $(VENV)/installed
 	$(BIN)/kiteline demo
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
-lint: $(VENV)/installed-dev
+lint: $(VENV)/installed-dev $(VENV)/esp32-stubs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --config-file firmware/mypy-esp32.ini
+
+soak: $(VENV)/installed
+	$(BIN)/kiteline soak
+
+# For plain `mpremote cp`. Takes BOARD, CONFIG and FENCES.
+bundle: $(VENV)/installed
+	$(BIN)/kiteline provision --board $(BOARD) --output build/bundle \
+		$(if $(CONFIG),--config "$(CONFIG)") $(if $(FENCES),--fences "$(FENCES)")
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
@@ -25,3 +36,7 @@ $(VENV)/installed: pyproject.toml | $(BIN)/pip
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	touch $@ $(VENV)/installed
+
+# Kept apart, because these stubs would shadow the standard library's.
+$(VENV)/esp32-stubs: | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --target $@ 'micropython-esp32-stubs==1.29.*'

@@ -140,7 +140,7 @@ class Module:
             network_ms = self._parts.network.info().get("time_ms")
             if network_ms:
                 self._wall.hear_network(network_ms)
-        if self.watch.usable:
+        if self.fences.usable:
             state.faults.discard("fences")
         else:
             state.faults.add("fences")

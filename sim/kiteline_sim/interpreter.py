@@ -3,6 +3,7 @@
 import importlib.util
 import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -25,3 +26,14 @@ def micropython_environment() -> dict[str, str]:
     """An environment in which it can import the firmware and `kiteline_sim.portable`."""
     roots = [Path(kiteline.__file__).parent.parent, Path(__file__).parent.parent]
     return {**os.environ, "MICROPYPATH": ":".join([".frozen", *map(str, roots)])}
+
+
+def run_micropython(script: str, *arguments: object, heap: str = "32M") -> str:
+    """What the script prints. Its arguments are in `sys.argv[1:]`."""
+    command = [*micropython_command(heap), "-c", script, *map(str, arguments)]
+    done = subprocess.run(
+        command, capture_output=True, encoding="utf-8", env=micropython_environment()
+    )
+    if done.returncode:
+        raise UserError(f"MicroPython failed: {done.stdout}{done.stderr}")
+    return done.stdout

@@ -41,7 +41,6 @@ class RealBroker:
         self._speed = speed
         self._socket: socket.socket | None = None
         self._paced: tuple[float, int] | None = None  # a wall time, and the simulated time then
-        self._asked_ms = 0
         self.close()
 
     def accept(self) -> bool:
@@ -61,8 +60,9 @@ class RealBroker:
             self._socket.close()
         self._socket = None
         self._up, self._down = packets.Splitter(), packets.Splitter()
-        # What is awaited, by packet type or message id and then number, with what it delivers.
-        self._awaited: dict[tuple[int, int], bytes | None] = {}
+        # What is awaited, by packet type or message id and then number, with when it was asked
+        # for and what it delivers.
+        self._awaited: dict[tuple[int, int], tuple[int, bytes | None]] = {}
 
     def receive(self, data: bytes, time_ms: int) -> None:
         if not self._socket:
@@ -106,7 +106,7 @@ class RealBroker:
         """
         wall_s, last_ms = self._paced or (time.monotonic(), time_ms)
         span_s = (time_ms - last_ms) / 1000
-        if self._awaited and time_ms - self._asked_ms <= _PATIENCE_MS:
+        if any(time_ms - asked_ms <= _PATIENCE_MS for asked_ms, _ in self._awaited.values()):
             self._readable(span_s)
         due_s = wall_s + span_s / self._speed
         time.sleep(max(0.0, due_s - time.monotonic()))
@@ -119,27 +119,27 @@ class RealBroker:
         return bool(self._socket and select.select([self._socket], [], [], wait_s)[0])
 
     def _note_request(self, packet: packets.Packet, time_ms: int) -> None:
-        self._asked_ms = time_ms
         if packet.kind in (packets.CONNECT, packets.SUBSCRIBE, packets.PINGREQ):
-            self._awaited[packet.kind + 1, 0] = None
+            self._awaited[packet.kind + 1, 0] = time_ms, None
         elif packet.kind == packets.PUBLISH:
             _, packet_id, payload = packet.message()
             msg_id, msg_no, _ = _head(payload)
-            self._awaited[packets.PUBACK, int.from_bytes(packet_id)] = None if msg_id else payload
+            delivers = None if msg_id else payload
+            self._awaited[packets.PUBACK, int.from_bytes(packet_id)] = time_ms, delivers
             if msg_id:
                 self._ledger.messages.append((time_ms, "up", payload))
             if msg_id in _AWAITED:
-                self._awaited[msg_id + 10000, msg_no] = payload
+                self._awaited[msg_id + 10000, msg_no] = time_ms, payload
 
     def _note_answer(self, packet: packets.Packet, time_ms: int) -> None:
         if packet.kind == packets.PUBLISH:
             payload = packet.message()[2]
             self._ledger.messages.append((time_ms, "down", payload))
             msg_id, msg_no, code = _head(payload)
-            request = self._awaited.pop((msg_id, msg_no), None)
+            _, request = self._awaited.pop((msg_id, msg_no), (0, None))
             delivered = request if (msg_id, code) == (FLIGHT_DATA_ANSWER, SUCCESS) else None
         else:
             number = int.from_bytes(packet.body) if packet.kind == packets.PUBACK else 0
-            delivered = self._awaited.pop((packet.kind, number), None)
+            _, delivered = self._awaited.pop((packet.kind, number), (0, None))
         if delivered:
             self._ledger.receive(delivered, time_ms)

@@ -13,6 +13,7 @@ from kiteline.gnss.nmea import NmeaReader, time_of_day_ms
 from kiteline_sim.tracks import MAX_TRACK_HOURS, Point, moved
 
 _DELAY_MS = 100  # from the fix to its first byte
+_SPLIT_SHARE = 0.2
 _DAY_MS = 86_400_000
 _KNOTS_A_MPS = 3600 / 1852
 _GEOID_M = -9.5
@@ -81,7 +82,8 @@ class Receiver:
         glitches: Sequence[Glitch],
         rng: random.Random,
     ) -> None:
-        self.next_ms = -(-start_ms // 1000) * 1000 + _DELAY_MS
+        self._fix_ms = -(-start_ms // 1000) * 1000
+        self.next_ms = self._fix_ms + _DELAY_MS
         self._sample = sample
         self._first_ms = first_ms
         self._glitches = glitches
@@ -91,16 +93,16 @@ class Receiver:
     def read(self, time_ms: int) -> bytes:
         """What has been sent by now. An epoch's last bytes sometimes come a read later."""
         data, self._rest = self._rest, b""
-        while self.next_ms <= time_ms:
-            fix_ms = self.next_ms // 1000 * 1000
-            if self.next_ms == fix_ms + _DELAY_MS:
-                at_s = (fix_ms - self._first_ms) / 1000
-                data += epoch(fix_ms, as_seen(self._sample(fix_ms), at_s, self._glitches))
-            self.next_ms = fix_ms + 1000 + _DELAY_MS
-            if self.next_ms > time_ms and data and self._rng.random() < 0.2:
-                cut = self._rng.randrange(len(data))
-                data, self._rest = data[:cut], data[cut:]
-                self.next_ms = min(time_ms + 50, self.next_ms)
+        whole = len(data)
+        while self._fix_ms + _DELAY_MS <= time_ms:
+            fix_ms, whole = self._fix_ms, len(data)
+            at_s = (fix_ms - self._first_ms) / 1000
+            data += epoch(fix_ms, as_seen(self._sample(fix_ms), at_s, self._glitches))
+            self._fix_ms += 1000
+        self.next_ms = self._fix_ms + _DELAY_MS
+        if len(data) > whole and self._rng.random() < _SPLIT_SHARE:
+            cut = self._rng.randrange(whole, len(data))
+            data, self._rest, self.next_ms = data[:cut], data[cut:], time_ms
         return data
 
 

@@ -8,6 +8,7 @@ from kiteline_sim.broker import Cloud, ModelBroker
 from kiteline_sim.faults import Faults
 from kiteline_sim.ledger import Ledger
 from kiteline_sim.network import Link
+from kiteline_sim.portable.nor import SECTOR_BYTES
 from kiteline_sim.portable.rig import Rig
 from kiteline_sim.real_broker import RealBroker
 from kiteline_sim.receiver import Capture, Receiver, Replay
@@ -23,8 +24,13 @@ Progress = Callable[[float], object]  # given the share of the track that has be
 
 
 def simulate(scenario: Scenario, progress: Progress | None = None) -> Result:
+    with open_rig(scenario.runtime, rig_setup(scenario)) as rig:
+        return World(scenario, rig).run(progress)
+
+
+def rig_setup(scenario: Scenario) -> dict[str, Any]:
     provisioned_ms = scenario.provisioned_ms or scenario.track.start_ms
-    setup = {
+    return {
         "config": scenario.config | {"provisioned_ms": provisioned_ms},
         "blob": compile_fences([]) if scenario.blob is None else scenario.blob,
         "sectors": scenario.journal_sectors,
@@ -32,8 +38,6 @@ def simulate(scenario: Scenario, progress: Progress | None = None) -> Result:
         "modem": scenario.modem,
         "sabotage": scenario.sabotage,
     }
-    with open_rig(scenario.runtime, setup) as rig:
-        return _World(scenario, rig).run(progress)
 
 
 def _cloud(scenario: Scenario) -> Cloud | None:
@@ -64,7 +68,7 @@ def _receiver(scenario: Scenario) -> Receiver | Replay:
     return Receiver(sample, track.start_ms, track.first_ms, scenario.glitches, rng)
 
 
-class _World:
+class World:
     def __init__(self, scenario: Scenario, rig: Rig) -> None:
         track, offset_min = scenario.track, scenario.config["report"]["utc_offset_min"]
         self._scenario, self._rig = scenario, rig
@@ -85,7 +89,7 @@ class _World:
         # Bytes on their way while the processor is held, or until the other side's turn.
         self._gnss = self._from_autopilot = self._to_autopilot = b""
 
-    def run(self, progress: Progress | None) -> Result:
+    def run(self, progress: Progress | None = None) -> Result:
         scenario, result, faults = self._scenario, self._result, self._faults
         track, peer = scenario.track, self._peer
         time_ms = shown_ms = track.start_ms
@@ -103,6 +107,8 @@ class _World:
             peer.close()
         faults.finish(time_ms)
         result.end_ms, result.board = time_ms, self._rig.inspect()
+        sectors = map(self._rig.sector, range(scenario.journal_sectors))
+        result.board["journal"] = b"".join(data.ljust(SECTOR_BYTES, b"\xff") for data in sectors)
         if isinstance(peer, RealBroker):
             result.board["link_error"] = peer.last_error or result.board["link_error"]
         else:

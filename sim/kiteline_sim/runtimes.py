@@ -3,8 +3,8 @@
 import subprocess
 from ast import literal_eval
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any, cast
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
 
 from kiteline_sim.interpreter import micropython_command, micropython_environment
 from kiteline_sim.portable.rig import Rig
@@ -19,7 +19,8 @@ class _Remote:
         self._send(setup)
 
     def _send(self, value: object) -> None:
-        self._requests.write(f"{value!r}\n")
+        literal = ascii(value)
+        self._requests.write(f"{len(literal):10d}{literal}")
         self._requests.flush()
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
@@ -34,16 +35,19 @@ class _Remote:
 
 
 @contextmanager
-def open_rig(runtime: str, setup: dict[str, Any]) -> Iterator[Rig]:
-    if runtime == "cpython":
-        yield Rig(setup)
-        return
+def remote_rig(setup: dict[str, Any], script: str = _SERVE) -> Iterator[Any]:
+    # No larger than it must be: MicroPython's allocator slows as the heap grows.
+    heap_kb = 2048 + 2 * 4 * setup["sectors"] + 16 * len(setup["blob"]) // 1024
     with subprocess.Popen(
-        [*micropython_command(), "-c", _SERVE],
+        [*micropython_command(f"{heap_kb}K"), "-c", script],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         encoding="utf-8",
         env=micropython_environment(),
     ) as process:
-        yield cast(Rig, _Remote(process, setup))
+        yield _Remote(process, setup)
+
+
+def open_rig(runtime: str, setup: dict[str, Any]) -> AbstractContextManager[Rig]:
+    return nullcontext(Rig(setup)) if runtime == "cpython" else remote_rig(setup)

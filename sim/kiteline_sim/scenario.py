@@ -67,7 +67,7 @@ class Scenario:
     sabotage: str = ""  # "journal" or "acknowledgement", to show that the checks can fail
 
     def with_autopilot(self, kind: str) -> "Scenario":
-        """With a flight controller that obeys, and heeds the module's refusal to arm."""
+        """With a flight controller that obeys, and with fences heeds a refusal to arm."""
         from kiteline_sim.autopilot import AutopilotModel, Behaviour  # pymavlink loads slowly
 
         if not isinstance(self.track, Track):

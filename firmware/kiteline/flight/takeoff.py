@@ -4,13 +4,13 @@ Any one of four signs will do, once it has held for three seconds running, which
 fix can bring about:
 
 - a dash: ground speed, with the position moving to match;
-- a creep: some metres in half a minute, which the reported speeds account for;
+- a creep: some metres in half a minute, which the reported velocities account for;
 - a climb: a steady rise, well beyond what the altitude wandered by just before;
 - a distance: far from, or high above, where the aircraft has long been.
 """
 
 from kiteline.flight.sample import Sample, rise_cm, within
-from kiteline.geo import distance_cm
+from kiteline.geo import bearing_ddeg, cos_q14, distance_cm, offset_cm
 
 HISTORY_S = 40
 _CONFIRM_S = 3
@@ -92,11 +92,15 @@ class TakeoffDetector:
         first, last = recent[0], recent[-1]
         if within(first, last, _CREEP_CM):
             return False
-        # Speed comes from Doppler, which stays near zero while a standing receiver's position
-        # drifts.
-        travelled_cm = sum([sample.speed_cms for sample in recent])
-        moved_cm = distance_cm(first.lat_e7, first.lon_e7, last.lat_e7, last.lon_e7)
-        return 4 * travelled_cm >= 3 * moved_cm
+        # Velocity comes from Doppler. While a standing receiver's position drifts, it stays
+        # near zero, or points nowhere in particular.
+        line = (first.lat_e7, first.lon_e7, last.lat_e7, last.lon_e7)
+        way_ddeg = bearing_ddeg(*offset_cm(*line))
+        travelled_cm = 0
+        for sample in recent:
+            off_ddeg = 0 if sample.course_ddeg is None else sample.course_ddeg - way_ddeg
+            travelled_cm += sample.speed_cms * cos_q14(off_ddeg) >> 14
+        return bool(3 * travelled_cm >= 2 * distance_cm(*line))
 
     def _climbs(self) -> bool:
         history = self._history

@@ -35,12 +35,12 @@ class Refused(MqttError):
     """The broker was reached, and said no."""
 
 
-def _field(text: str) -> bytes:
+def text_field(text: str) -> bytes:
     data = text.encode()
     return len(data).to_bytes(2, "big") + data
 
 
-def _packet(first: int, body: bytes) -> bytes:
+def packet(first: int, body: bytes) -> bytes:
     head, size = bytearray((first,)), len(body)
     while size > 127:
         head.append(size & 127 | 128)
@@ -49,7 +49,7 @@ def _packet(first: int, body: bytes) -> bytes:
     return bytes(head) + body
 
 
-def _extent(data: bytes) -> tuple[int, int] | None:
+def body_extent(data: bytes) -> tuple[int, int] | None:
     """Where the first packet's body begins and ends, once its length has arrived."""
     size = 0
     for at in range(1, min(len(data), 5)):
@@ -75,19 +75,19 @@ class Client:
         self._long_at = self._long_bytes = 0  # progress through an oversized payload
 
     def connect(self, client_id: str, username: str, password: str) -> None:
-        flags, fields = 0x02, _field(client_id)
+        flags, fields = 0x02, text_field(client_id)
         if username:
-            flags, fields = flags | 0x80, fields + _field(username)
+            flags, fields = flags | 0x80, fields + text_field(username)
             if password:
-                flags, fields = flags | 0x40, fields + _field(password)
+                flags, fields = flags | 0x40, fields + text_field(password)
         keepalive = self._keepalive_s.to_bytes(2, "big")
-        self._queue(0x10, _field("MQTT") + bytes((4, flags)) + keepalive + fields)
+        self._queue(0x10, text_field("MQTT") + bytes((4, flags)) + keepalive + fields)
 
     def subscribe(self, topic: str) -> None:
-        self._queue(0x82, self._next_id() + _field(topic) + b"\x01")
+        self._queue(0x82, self._next_id() + text_field(topic) + b"\x01")
 
     def publish(self, topic: str, payload: bytes) -> int:
-        self._queue(0x32, _field(topic) + self._next_id() + payload)
+        self._queue(0x32, text_field(topic) + self._next_id() + payload)
         return self._packet_id
 
     def is_drained(self) -> bool:
@@ -107,7 +107,7 @@ class Client:
     def _queue(self, first: int, body: bytes) -> None:
         if len(self._out) + len(body) > MAX_QUEUED_BYTES:
             raise MqttError("the broker takes nothing")
-        self._out += _packet(first, body)
+        self._out += packet(first, body)
         self._said_ms = self._now_ms
 
     def send(self) -> None:
@@ -156,7 +156,7 @@ class Client:
             self._in = data[len(piece) :]
             self._long_at += len(piece)
             return (PIECE, self._long_at - len(piece), piece, self._long_bytes) if piece else None
-        extent = _extent(data)
+        extent = body_extent(data)
         if not extent:
             return None
         start, end = extent

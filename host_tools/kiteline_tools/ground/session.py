@@ -9,7 +9,7 @@ import ssl
 import time
 from contextlib import suppress
 
-from kiteline.link.mqtt import CONNACK, PUBLISH, SUBACK, MqttError, _extent, _field, _packet
+from kiteline.link.mqtt import CONNACK, PUBLISH, SUBACK, MqttError, body_extent, packet, text_field
 from kiteline_tools.ground.settings import Remote
 
 _CONNECT, _PUBLISH_QOS1, _PUBACK, _SUBSCRIBE, _PINGREQ = 0x10, 0x32, 0x40, 0x82, 0xC0
@@ -46,16 +46,16 @@ class Session:
     def open(self, client_id: str, topic_filter: str) -> None:
         user, password = self._remote.user, self._remote.password
         flags = (0x80 if user else 0) | (0x40 if password else 0)  # and no clean session
-        fields = b"".join(_field(text) for text in (client_id, user, password) if text)
-        head = _field("MQTT") + bytes((4, flags, 0, _KEEPALIVE_S))
-        if code := self._ask(_packet(_CONNECT, head + fields), CONNACK):
+        fields = b"".join(text_field(text) for text in (client_id, user, password) if text)
+        head = text_field("MQTT") + bytes((4, flags, 0, _KEEPALIVE_S))
+        if code := self._ask(packet(_CONNECT, head + fields), CONNACK):
             raise MqttError(f"the broker refused the station: {_REFUSALS.get(code, code)}")
-        if self._ask(_packet(_SUBSCRIBE, b"\0\1" + _field(topic_filter) + b"\1"), SUBACK) != 1:
+        if self._ask(packet(_SUBSCRIBE, b"\0\1" + text_field(topic_filter) + b"\1"), SUBACK) != 1:
             raise MqttError(f"the broker does not grant {topic_filter} at QoS 1")
 
     def close(self) -> None:
         with suppress(OSError):
-            self._unsent.append(_packet(_DISCONNECT, b""))
+            self._unsent.append(packet(_DISCONNECT, b""))
             self._flush()
         self._socket.close()
 
@@ -63,7 +63,7 @@ class Session:
         """Every message not yet acknowledged, waiting up to `wait_s` for the first."""
         if time.monotonic() - self._pinged_s > _PING_EVERY_S:
             self._pinged_s = time.monotonic()
-            self._unsent.append(_packet(_PINGREQ, b""))
+            self._unsent.append(packet(_PINGREQ, b""))
         self._flush()
         self._read(0 if self._messages else wait_s)
         if time.monotonic() - self._heard_s > _KEEPALIVE_S:
@@ -77,8 +77,8 @@ class Session:
     def publish(self, topic: str, payload: bytes) -> None:
         """Goes out with the next `receive`. What a drop loses, the layer above sends again."""
         self._packet_id = self._packet_id % 65535 + 1
-        head = _field(topic) + self._packet_id.to_bytes(2, "big")
-        self._unsent.append(_packet(_PUBLISH_QOS1, head + payload))
+        head = text_field(topic) + self._packet_id.to_bytes(2, "big")
+        self._unsent.append(packet(_PUBLISH_QOS1, head + payload))
 
     def _flush(self) -> None:
         if self._unsent:
@@ -114,7 +114,7 @@ class Session:
 
     def _parse(self) -> None:
         data, at = bytes(self._unread), 0
-        while (extent := _extent(data[at : at + 5])) and at + extent[1] <= len(data):
+        while (extent := body_extent(data[at : at + 5])) and at + extent[1] <= len(data):
             first, start, end = data[at], at + extent[0], at + extent[1]
             if first >> 4 == PUBLISH:
                 payload_at = topic_end = start + 2 + int.from_bytes(data[start : start + 2], "big")

@@ -24,7 +24,7 @@ _AS_SOURCE = {"kiteline/fence/sieve.py"}  # the module compiles it to machine co
 Payload = dict[str, bytes]
 
 
-def compile_firmware(_: object = None) -> Payload:
+def compile_firmware() -> Payload:
     """Bytecode only, so the same files serve every chip."""
     root = resources.FIRMWARE_PACKAGE.parent
     compiled = {}

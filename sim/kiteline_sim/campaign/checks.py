@@ -26,6 +26,10 @@ def _track(plan: Plan) -> Track:
     return plan.scenario.track
 
 
+def _at(time_ms: int, result: Result) -> str:
+    return f"at {(time_ms - result.first_ms) / 1000:g} s"
+
+
 def _level(point: Point, centre: tuple[float, float], radius_m: float, slack_s: float) -> int:
     """From where a straight line at the present velocity meets the circle."""
     north_m = (centre[0] - point.lat) * METRES_A_DEGREE
@@ -79,7 +83,7 @@ def warned_in_time(plan: Plan, result: Result) -> Iterator[str]:
         at_ms = point.time_ms + (wait_ms if owed else 0)
         last = bisect_right(alert_times, at_ms)
         level = _LEVELS.index(result.alerts[last - 1]["level"]) if last else 0
-        at = f"at {(point.time_ms - result.first_ms) / 1000:g} s"
+        at = _at(point.time_ms, result)
         if level < owed and second not in excused:
             yield f"{_LEVELS[owed]} was due {at}, and the level was {_LEVELS[level]}"
         elif level and second - near_s > _RELEASE_S and second not in unsure:
@@ -98,13 +102,13 @@ def records_arrive(plan: Plan, result: Result) -> Iterator[str]:
     for made, arrival in result.made:
         late_ms = arrival.received_ms - made.time_ms if arrival else 0
         if late_ms >= LIVE_LIMIT_MS and result.is_live(made):
-            yield f"the live record at {(made.time_ms - result.first_ms) / 1000:g} s took {late_ms} ms"
+            yield f"the live record {_at(made.time_ms, result)} took {late_ms} ms"
     interval_s = plan.scenario.config["report"]["interval_s"]
     covered = _seconds(((made.time_ms,) * 2 for made, _ in result.made), 0, interval_s - 1)
     covered |= _seconds(_blind(plan, result), 10, 3)
     for point in _track(plan).points:
         if point.speed_mps > 3 and point.time_ms // 1000 not in covered:
-            yield f"no record covers {(point.time_ms - result.first_ms) / 1000:g} s, in flight"
+            yield f"there is no record {_at(point.time_ms, result)}, in flight"
 
 
 def nothing_invented(plan: Plan, result: Result) -> Iterator[str]:
@@ -123,12 +127,13 @@ def nothing_invented(plan: Plan, result: Result) -> Iterator[str]:
 
 def order_ids_unique(plan: Plan, result: Result) -> Iterator[str]:
     seen: set[str] = set()
+    blind = _seconds(_blind(plan, result), 10, 0)
     for token, run in groupby((made for made, _ in result.made), key=lambda made: made.token):
         times = [made.time_ms for made in run]
-        flown = [
-            up for up, down in plan.flights_ms if times[0] < down - 5000 and up + 5000 < times[-1]
-        ]
-        if token in seen or len(flown) > 1:
+        first_ms, last_ms = times[0] + 5000, times[-1] - 5000
+        flown = [up for up, down in plan.flights_ms if first_ms < down and up < last_ms]
+        # A module that missed the take-off does not know where the ground is, and reports on.
+        if token in seen or (len(flown) > 1 and flown[0] // 1000 not in blind):
             yield f"the OrderID ending {token} serves more than one flight"
         seen.add(token)
 

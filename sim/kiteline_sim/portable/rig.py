@@ -12,7 +12,7 @@ from kiteline.module import Module
 from kiteline_sim.portable import parts
 from kiteline_sim.portable.files import MemoryFiles
 from kiteline_sim.portable.modem import ModemModel
-from kiteline_sim.portable.nor import SECTOR_BYTES, NorFlash, PowerCut
+from kiteline_sim.portable.nor import SECTOR_BYTES, PowerCut, blank
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ class Rig:
     def __init__(self, setup: "dict[str, Any]") -> None:
         """`setup` holds config, blob, sectors, seed, modem and sabotage."""
         self.events: parts.Events = []
-        self.flash = NorFlash(bytearray(b"\xff" * (setup["sectors"] * SECTOR_BYTES)))
+        self.flash = blank(setup["sectors"])
         self.files = MemoryFiles()
         self._setup = setup
         self._faults: set[str] = set()
@@ -148,10 +148,13 @@ class Rig:
         choice, bit = divmod(choice, 8 * SECTOR_BYTES)
         image[used[choice % len(used)] + (bit >> 3)] ^= 1 << (bit & 7)
 
+    def sector(self, index: int) -> bytes:
+        """Without its erased tail. MicroPython is slow to print a whole partition."""
+        return self.flash.read(index * SECTOR_BYTES, SECTOR_BYTES).rstrip(b"\xff")
+
     def inspect(self) -> "dict[str, Any]":
         module = self.module
         return {
-            "journal": bytes(self.flash.image),
             "erases": self.flash.erases,
             "dropped": module.journal.dropped if module.journal else 0,
             "files": self.files.contents,
@@ -160,9 +163,14 @@ class Rig:
         }
 
 
-def serve() -> None:
-    """A line of standard input is the setup, or a method's name and arguments, as literals."""
-    rig = Rig(eval(sys.stdin.readline()))
-    while line := sys.stdin.readline():
-        name, arguments = eval(line)
-        print(repr(getattr(rig, name)(*arguments)))
+def _request() -> "Any":
+    # Each has its length in front, because readline makes a system call for every byte.
+    size = sys.stdin.buffer.read(10)
+    return eval(sys.stdin.buffer.read(int(size))) if size else None
+
+
+def serve(kind: "type[Rig]" = Rig) -> None:
+    """The setup, then method names and arguments, come on standard input as Python literals."""
+    rig = kind(_request())
+    while request := _request():
+        sys.stdout.write(repr(getattr(rig, request[0])(*request[1])) + "\n")

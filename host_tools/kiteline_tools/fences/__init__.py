@@ -1,0 +1,1 @@
+"""Fences on the host: read from the files that people have, compiled, and shown."""

@@ -1,0 +1,1 @@
+"""`kiteline demo`: made-up flights near Beijing, through the real broker and station."""

@@ -1,0 +1,82 @@
+"""The demo's two parts: one eventful flight, and a few aircraft for the live page."""
+
+import multiprocessing
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from kiteline_sim.demo import airspace
+from kiteline_sim.result import Result
+from kiteline_sim.run import Progress, simulate
+from kiteline_sim.scenario import Fault, RealBrokerOptions, Scenario
+from kiteline_sim.tracks import Track
+from kiteline_tools.config import load_config
+from kiteline_tools.fences.compile import compile_fences
+from kiteline_tools.ground.database import open_database
+from kiteline_tools.ground.settings import now_ms
+from kiteline_tools.ground.station import Station
+
+_SPEED = 100
+_OUTAGE, _POWER_CUT = Fault("outage", 60, 90), Fault("power-cut", 215, 5)
+_FENCE_UPDATE_S = 290
+_AIRCRAFT = 4
+
+
+def _scenario(track: Track, url: str, number: int, speed: float) -> Scenario:
+    overrides = [f"aircraft.serial=0000KITELINE{number + 1:08d}", f"broker.url={url}"]
+    overrides += [f"aircraft.registration=UAS{number + 1:08d}", "report.protocol=mht2011"]
+    blob = compile_fences([airspace.airport()])
+    config = load_config(None, overrides)
+    return Scenario(track, config, blob, seed=number, real_broker=RealBrokerOptions(speed))
+
+
+def fly(station: Station, progress: Progress) -> Result:
+    """A flight that has just ended, at a hundred times real time."""
+
+    def publish_stadium(_time_ms: int) -> None:
+        station.set_fences([airspace.airport(), airspace.stadium()])
+        time.sleep(0.5)  # the station's clock is the wall's, so give it a moment of that
+
+    track = airspace.flight(now_ms() // 1000 * 1000 - 600_000).track()
+    scenario = replace(
+        _scenario(track, station.broker_url, 0, _SPEED),
+        faults=[_OUTAGE, _POWER_CUT],
+        actions=[(_FENCE_UPDATE_S, publish_stadium)],
+    )
+    return simulate(scenario, progress)
+
+
+def stored_records(folder: Path) -> int:
+    with closing(open_database(folder)) as database:
+        return int(database.execute("SELECT count(*) FROM records").fetchone()[0])
+
+
+def _patrol(url: str, number: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends it
+    rest_s = 8
+    points = airspace.patrol(0, number).points
+    start_ms = now_ms() // 1000 * 1000 + (rest_s + 1) * 1000
+    track = Track([point._replace(time_ms=point.time_ms + start_ms) for point in points], rest_s)
+    time.sleep(max(0, track.start_ms - now_ms()) / 1000)
+    simulate(_scenario(track, url, number + 1, 1))
+
+
+@contextmanager
+def fleet(station: Station) -> Iterator[None]:
+    """Each aircraft is the firmware, in real time, in a process of its own."""
+    context = multiprocessing.get_context("spawn")  # the station's threads must not be forked
+    aircraft = [
+        context.Process(target=_patrol, args=(station.broker_url, number), daemon=True)
+        for number in range(_AIRCRAFT)
+    ]
+    for process in aircraft:
+        process.start()
+    try:
+        yield
+    finally:
+        for process in aircraft:
+            process.terminate()
+            process.join()

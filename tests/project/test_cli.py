@@ -1,0 +1,42 @@
+import json
+import subprocess
+import sys
+
+from kiteline_tools.cli import COMMANDS
+from support.needs import program
+from support.run import kiteline, need_micropython
+
+NAMES = [name for group in COMMANDS.values() for name in group]
+
+
+def test_help_lists_every_command_and_loads_no_library():
+    command = [sys.executable, "-X", "importtime", "-m", "kiteline_tools", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert all(f"  {name} " in done.stdout for name in NAMES)
+    assert not any(heavy in done.stderr for heavy in ("typer", "rich", "pydantic", "shapely"))
+
+
+def test_every_command_has_help():
+    for name in NAMES:
+        assert f"kiteline {name}" in kiteline(name, "--help").stdout
+
+
+def test_an_unknown_command_is_named():
+    assert "'fly'" in kiteline("fly", ok=False).stderr
+
+
+def test_every_benchmark_runs():
+    need_micropython()
+    program("mosquitto")
+    figures = map(json.loads, kiteline("bench", "--quick", "--json").stdout.splitlines())
+    measured = " ".join(figure["what"] for figure in figures if figure["value"] > 0)
+    for topic in (
+        "NMEA",
+        "Fence check",
+        "Journal",
+        "Backfill",
+        "Live heap",
+        "Longest step",
+        "tation",
+    ):
+        assert topic in measured

@@ -1,0 +1,155 @@
+import math
+import random
+
+import pytest
+
+from kiteline_sim.receiver import Capture, Glitch
+from kiteline_sim.scenario import Fault
+from kiteline_sim.tracks import Point, Route, Track, moved
+from support.flying import HOME, START_MS, flights, fly, route, sortie
+from support.needs import corpus
+
+QUICK = {"step_ms": 200, "idle_step_ms": 1000}
+
+
+def flown(track, *overrides, **options):
+    return flights(fly(track, *overrides, **QUICK, **options).records)
+
+
+def standing(seed, seconds=900):
+    """Position and altitude wander as a cheap receiver's do; Doppler speed is only noisy."""
+    rng, points, error = random.Random(seed), [], [0.0, 0.0, 0.0]
+    for second in range(seconds):
+        error = [
+            0.995 * e + rng.gauss(0, step) for e, step in zip(error, (0.25, 0.25, 0.4), strict=True)
+        ]
+        alt_m = 40 + error[2] + 7 * math.sin(second / 90) + rng.gauss(0, 0.3)
+        where = moved(*HOME, *error[:2])
+        motion = abs(rng.gauss(0, 0.25)), rng.uniform(0, 360)
+        points.append(Point(START_MS + second * 1000, *where, alt_m, *motion))
+    return Track(points)
+
+
+@pytest.mark.parametrize("interval_s", [1, 2, 5])
+def test_one_flight_is_reported_from_before_take_off_to_after_landing(interval_s):
+    result = fly(sortie(), f"report.interval_s={interval_s}")
+    [seconds] = flights(result.records)
+    assert -15 <= seconds[0] <= 0 and 150 <= seconds[-1] <= 200
+    assert seconds == list(range(seconds[0], seconds[-1] + 1, interval_s))
+    ordered = sorted(result.records, key=lambda record: record["TimeStamp"])
+    assert [record["FlightTime"] for record in ordered] == [s - seconds[0] for s in seconds]
+    assert {(record["LatiPilot"], record["LongPilot"]) for record in ordered} == {HOME}
+    assert max(record["Height"] for record in ordered) == 45
+    assert (ordered[0]["Course"], ordered[-1]["Course"]) == (360, 270)
+
+
+@pytest.mark.parametrize(
+    "track",
+    [
+        route().climb(3, 1).stay(20).climb(-3, 1),
+        route().climb(30, 0.3).climb(-30),
+        route().fly(0, 30, 0.5).fly(180, 30, 0.5),
+        route().fly(45, 40, 25),
+    ],
+    ids=["low hop", "slow climb", "creep", "fixed wing"],
+)
+def test_gentle_and_odd_take_offs_are_caught_from_their_start(track):
+    [seconds] = flown(track)
+    assert seconds[0] <= 2 and seconds[-1] >= len(track.points) - 1
+
+
+@pytest.mark.parametrize(
+    "track",
+    [
+        route().climb(30).stay(900).climb(-30),
+        route().climb(3, 1).stay(300).climb(-3, 1),
+        route().fly(0, 30).stay(600).fly(180, 30),
+        route().fly(0, 30).climb(-60).stay(600).climb(60).fly(180, 30),
+    ],
+    ids=["over home", "at 3 m", "off a cliff", "in the valley"],
+)
+def test_a_hover_never_ends_a_flight(track):
+    [seconds] = flown(track)
+    assert seconds == list(range(seconds[0], seconds[-1] + 1, 2))
+    assert seconds[-1] >= len(track.points) - 1
+
+
+def test_landing_and_flying_again_is_a_new_flight():
+    first, second = flown(sortie(20).stay(120).climb(30).fly(0, 20).climb(-30).stay(240))
+    assert first[-1] < 130 and 170 < second[0] <= 190 and second[-1] < 440
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_receiver_lying_still_starts_none(seed):
+    assert flown(standing(seed)) == []
+
+
+@pytest.mark.parametrize("name", ["quectel-l76k-nmea", "ublox-8", "garmin-10x", "neo-m8n"])
+def test_real_receivers_lying_still_start_none(name):
+    assert flown(Capture(corpus(f"nmea/{name}.log").read_bytes())) == []
+
+
+@pytest.mark.parametrize("at_s", [-58, -57, 10])
+@pytest.mark.parametrize("jump", [{"north_m": 900}, {"east_m": 20}, {"up_m": 80}, {"up_m": 25}])
+def test_one_wild_fix_starts_none(at_s, jump):
+    assert flown(route().stay(60), glitches=[Glitch(at_s, 1, **jump)]) == []
+
+
+def test_one_wild_fix_in_flight_is_not_reported():
+    result = fly(sortie(), "report.interval_s=1", glitches=[Glitch(40, 1, north_m=900)])
+    assert {record["Latitude"] for record in result.records} == {HOME[0]}
+
+
+def test_no_record_is_invented_without_a_fix():
+    [seconds] = flown(sortie(), "report.interval_s=1", glitches=[Glitch(30, 70, no_fix=True)])
+    assert [second for second in seconds if 28 <= second <= 101] == [28, 29, 100, 101]
+
+
+@pytest.mark.parametrize(
+    ("track", "cut"),
+    [
+        (sortie(), (40, 5)),
+        (sortie(200), (40, 300)),
+        (route().climb(30).stay(300).climb(-30), (100, 60)),
+        (route().climb(9).fly(0, 20).climb(-9).stay(90).fly(180, 20), (40, 10)),
+    ],
+    ids=["cruising", "long cut", "hovering over home", "hovering low, away"],
+)
+def test_a_reboot_in_the_air_continues_the_flight(track, cut):
+    result = fly(track, faults=[Fault("power-cut", *cut)], **QUICK)
+    [seconds] = flights(result.records)
+    assert seconds[-1] >= len(track.points) - 1
+    assert len({(r["LatiPilot"], r["Altitude"] - r["Height"]) for r in result.records}) == 1
+
+
+@pytest.mark.parametrize(
+    ("first", "cut"),
+    [
+        (sortie(20).stay(60), (75, 20)),
+        (sortie(20).stay(60), (60, 50)),
+        (sortie(20).stay(20), (75, 20)),
+        (route().climb(45).fly(0, 40).climb(-45).stay(110), (75, 60)),
+        (sortie(20).climb(4, 0.2).stay(100), (92, 60)),
+        (route().climb(45).fly(0, 40).climb(-15).stay(420), (70, 360)),
+    ],
+    ids=["at home", "off before landing", "on after take-off", "away", "drifted", "on a roof"],
+)
+@pytest.mark.parametrize("detect", ["auto", "always"])
+def test_a_battery_swap_begins_a_new_flight(first, cut, detect):
+    last = first.points[-1]
+    again = Route(last.time_ms, last.lat, last.lon, last.alt_m).climb(45).fly(10, 30)
+    track = Track(first.points + again.points[1:])
+    before, after = flown(track, f"flight.detect={detect}", faults=[Fault("power-cut", *cut)])
+    assert before[-1] <= cut[0] < after[0]
+
+
+def test_always_reports_from_the_first_fix_to_the_last():
+    [seconds] = flown(route().stay(100), "flight.detect=always", "report.interval_s=1")
+    assert seconds == list(range(-58, 160))
+
+
+def test_a_flight_across_180_degrees_is_one_flight():
+    track = Route(START_MS, -16.8, 179.999).climb(30).fly(90, 40).fly(270, 40).climb(-30)
+    result = fly(track)
+    assert len(flights(result.records)) == 1
+    assert {round(record["Longitude"]) for record in result.records} == {180, -180}
