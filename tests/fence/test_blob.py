@@ -110,6 +110,7 @@ def test_too_small_an_airport_radius_gives_a_half_circle_and_not_a_gap():
         (Fence(Polygon([[[(0, 0), (10, 10), (0, 0)]]])), "three vertices"),
         (Fence(Polygon([[[e7(0, 0), e7(91, 0), e7(0, 1)]]])), "latitude"),
         (Fence(Polygon([[[e7(0, -200), e7(1, 0), e7(0, 200)]]])), "360 degrees"),
+        (Fence(Polygon([[RUNWAY, [e7(0, 0), e7(1, 0), e7(0, 1)]]])), "hole lies outside"),
         (Fence(Sector(0, 0, 0)), "radius"),
         (Fence(Sector(*e7(89, 0), 20_000_000)), "pole"),
         (Fence(Airport(RUNWAY[:11], [707_000] * 4)), "12 points"),

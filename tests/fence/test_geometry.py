@@ -236,11 +236,29 @@ def test_looking_ahead_across_180_degrees(west, course):
     assert check(blob, *e7(0, 0))[0] == CLEAR
 
 
+def test_a_hole_follows_its_ring_across_180_degrees():
+    outer = [e7(-5, -185), e7(-5, -175), e7(5, -175), e7(5, -185)]
+    for lon in (-179, 181):
+        hole = [e7(-1, lon), e7(-1, lon + 2), e7(1, lon + 1)]
+        blob = blob_of(Fence(Polygon([[outer, hole]])))
+        levels = [check(blob, *e7(0, x))[0] for x in (174, 176, 180, -178, -176, -174)]
+        assert levels == [CLEAR, INSIDE, INSIDE, CLEAR, INSIDE, CLEAR]
+
+
 def test_a_fence_round_the_whole_world():
     blob = blob_of(Fence(Polygon([[[e7(-90, -180), e7(-90, 180), e7(90, 180), e7(90, -180)]]])))
     for lat in (-90, -45, 0, 89.9999, 90):
         for lon in (-180, -0.1, 116, 180):
             assert check(blob, *e7(lat, lon), 0, 3000, 450)[0] == INSIDE
+
+
+@pytest.mark.parametrize("radius_m", [3, 2700, 7070, 9990, 21_000, 4_000_000])
+def test_a_circle_is_true_to_a_metre_and_a_half_all_round(radius_m):
+    blob = blob_of(Fence(Sector(*e7(-2, 100), radius_m * 100)))
+    for bearing in range(0, 360, 3):
+        for offset_m, level in ((-1.5, INSIDE), (1.5, CLEAR)):
+            lon, lat, _ = GEOD.fwd(100, -2, bearing, radius_m + offset_m)
+            assert check(blob, *e7(lat, lon))[0] == level
 
 
 def test_an_airport_keeps_the_bulge_of_its_arcs():

@@ -109,7 +109,7 @@ def on_cpython(source, call):
 
 @pytest.fixture(scope="module")
 def world(tmp_path_factory):
-    """A folder with fences from metres to continents across, queries at their edges, and answers."""
+    """A folder of fences from metres to continents across, queries at their edges, answers."""
     rng, folder = random.Random(1), tmp_path_factory.mktemp("world")
     fences = [make(rng) for make in (random_polygon, random_sector) for _ in range(12)]
     fences += [made_up_runway(rng, anywhere(rng)) for _ in range(6)]
@@ -235,3 +235,28 @@ def test_viper_takes_the_sieve_for_the_esp32s(architecture, tmp_path):
     process = mpy_cross.run(f"-march={architecture}", "sieve.py", cwd=tmp_path, **pipes)
     assert (process.communicate()[0], process.returncode) == (b"", 0)
     assert (tmp_path / "sieve.mpy").stat().st_size < 16_000  # it has to fit instruction RAM
+
+
+def test_machine_code_survives_a_blob_that_decays_after_it_was_verified(world):
+    source = """
+import io, json, random, sys
+from kiteline.fence.blob import Blob
+from kiteline.fence.watch import FenceWatch
+from kiteline.gnss.fix import Fix
+
+good = open(sys.argv[1] + "/fences.bin", "rb").read()
+queries = json.load(open(sys.argv[1] + "/queries.json"))
+random.seed(1)
+faults = 0
+for _ in range(200):
+    file, watch = io.BytesIO(good), FenceWatch()
+    watch.set_layers([Blob(file)])
+    for _ in range(len(good) // 100):
+        file.seek(random.randrange(len(good)))
+        file.write(bytes([random.choice([0, 241, 255, random.randrange(256)])]))
+    for query in queries[::12]:
+        watch.update(Fix(None, query[0], query[1], 0, query[3], query[4]), 0, query[6], 0)
+        faults += not watch.usable
+print(faults)
+"""
+    assert int(micropython(source, world[0])) > 10

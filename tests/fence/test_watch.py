@@ -87,6 +87,12 @@ def test_a_sudden_start_is_announced_at_the_second_fix(distance, speed):
     assert [flight.fix(0, i * speed - distance, speed) for i in (0, 1)] == [CLEAR, WARN30]
 
 
+def test_a_slow_start_is_announced_at_the_third_fix():
+    flight = Flight(NORTH)
+    flight.stay(50, 0, -20)
+    assert [flight.fix(0, i - 20, 1) for i in range(3)] == [CLEAR, CLEAR, WARN30]
+
+
 def test_starting_inside_alerts_at_the_second_fix():
     flight = Flight(NORTH)
     assert flight.fix(0, 500) == CLEAR and flight.watch.inside_now and not flight.watch.breaches
@@ -143,6 +149,7 @@ def test_one_wild_fix_neither_lowers_nor_raises_a_warning():
         flight = Flight(NORTH)
         for i in range(15):
             flight.fix(0, north if i == 5 else i * 2 - 100, 2)
+            assert i == 0 or flight.watch.seconds > 30
         assert flight.changes() == [WARN60]
 
 

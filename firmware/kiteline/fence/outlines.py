@@ -25,6 +25,7 @@ MAX_AIRPORT_RADIUS_CM = 5_000_000
 
 _MAX_BEND = 32767
 _MAX_HALVINGS = 14
+_MAX_STRAY = 42_000  # metres x radians^6, at which a cubic strays 0.6 m from a circle
 _TOLERANCE_E7 = 30  # between a curve's middle and the arc's, on each axis
 _LEAST_E7_PER_KM = 90437  # of latitude
 _TURN_E7 = TURN * 10
@@ -57,13 +58,13 @@ def trace_sector(sector: "Sector", outline: "list[Vertex]") -> "Iterator[None]":
     arc = _arc(origin, 0, 0, radius, begin, sweep)
     if sweep_ddeg:
         outline.append(_vertex(origin.position(0, 0)))
-        yield from _fit(lambda part: _polar(origin, mul(radius, part), begin), 0, outline)
+        yield from _fit(lambda part: _polar(origin, mul(radius, part), begin), outline)
     else:
         outline.append(_vertex(arc(0)))
-    yield from _fit(arc, sweep, outline)
+    yield from _fit(arc, outline, sweep, radius)
     if sweep_ddeg:
         end = begin + sweep
-        yield from _fit(lambda part: _polar(origin, mul(radius, ONE - part), end), 0, outline)
+        yield from _fit(lambda part: _polar(origin, mul(radius, ONE - part), end), outline)
     outline[-1] = outline[0] + outline[-1][2:]
 
 
@@ -93,7 +94,7 @@ def trace_airport(
         if i in ARC_STARTS:
             radius = radii_cm[ARC_STARTS.index(i)] * ONE // 100
             arc, sweep = _outward_arc(points[i], points[i + 1], radius, area < 0)
-            yield from _fit(arc, sweep, outline)
+            yield from _fit(arc, outline, sweep, radius)
             outline[-1] = corners[i + 1] + outline[-1][2:]
             if len(outline) - before > 255:
                 raise ValueError("an arc is too long, or too near a pole")
@@ -130,7 +131,9 @@ def _polar(origin: Origin, distance: int, angle: int, east: int = 0, north: int 
     return origin.position(east + mul(distance, sin), north + mul(distance, cos))
 
 
-def _fit(path: "Path", sweep: int, outline: "list[Vertex]") -> "Iterator[None]":
+def _fit(
+    path: "Path", outline: "list[Vertex]", sweep: int = 0, radius: int = 0
+) -> "Iterator[None]":
     """Follow a path that turns by `sweep` with curves, halving them until they are true to it."""
     done, start = 0, path(0)
     pending = [(ONE, path(ONE))]
@@ -141,7 +144,7 @@ def _fit(path: "Path", sweep: int, outline: "list[Vertex]") -> "Iterator[None]":
         middle = path(done + length // 2)
         turn = mul(sweep, length)
         bend = None
-        if turn <= PI * 51 // 100:
+        if turn <= PI * 51 // 100 and radius * turn**6 <= _MAX_STRAY * ONE**7:
             # A cubic follows a circle best when it runs a little faster at its ends.
             third = mul(length, ONE // 3 + mul(turn, turn) // 648)
             yield

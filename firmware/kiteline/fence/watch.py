@@ -148,7 +148,7 @@ class FenceWatch:
             motion.climb_cms = 0
         for i, value in enumerate((east, north, up)):
             # Bounded, so that one wild velocity is soon forgotten.
-            mean[i] = (mean[i] + max(-_SURE_CMS, min(value, _SURE_CMS))) // 2
+            mean[i] = (mean[i] + 3 * max(-_SURE_CMS, min(value, _SURE_CMS))) // 4
 
     def _follow(self, motion: Motion, now_ms: int) -> None:
         self.usable = bool(self._layers)
@@ -159,14 +159,14 @@ class FenceWatch:
             close = self._close_fences(motion)
         readable = self.usable or not self._layers
         before = self.level
-        agreed_ms = max(nearest_ms, self._last_ms - step_ms) if plausible else NEVER_MS
-        if level_at(agreed_ms) > self.level:
-            self.level, self._too_high_ms = level_at(agreed_ms), 0
+        agreed = level_at(max(nearest_ms, self._last_ms - step_ms)) if plausible else CLEAR
+        if agreed > self.level:
+            self.level, self._too_high_ms = agreed, 0
         elif self.level and readable:
             self._relax(0 if close and self.level == INSIDE else nearest_ms, step_ms)
         if not self.level:
             self.fence = self.seconds = None
-        elif nearest and (self.level != before or level_at(agreed_ms) == self.level):
+        elif nearest and (self.level != before or level_at(nearest_ms) == agreed == self.level):
             self.fence = nearest.label()
             self.seconds = 0 if self.level == INSIDE else to_seconds(nearest_ms or 1)
         if within or self.breaches:
@@ -211,7 +211,7 @@ class FenceWatch:
             return
         self._too_high_ms += step_ms
         if self._too_high_ms >= _HOLD_MS:
-            self.level = _lenient_level(min(nearest_ms, self._last_ms) or 1)
+            self.level = min(self.level, _lenient_level(min(nearest_ms, self._last_ms) or 1))
             self._too_high_ms = 0
 
     def _track(self, entering: set[bytes], staying: set[bytes], step_ms: int) -> None:

@@ -32,6 +32,8 @@ MAX_WINDOWS = 255
 MAX_HEIGHT_CM = 0x3FFFFFFF  # above this, heights are cut: it is 10,000 km
 MAX_WAITING_PARTS = 32
 
+_HOLE_SLACK = 1000  # a hole that touches its ring may stick out a little
+
 
 def write(
     file: "File", fences: "Iterable[Fence]", version: int = 0, batch: int = MAX_WAITING_PARTS
@@ -96,16 +98,18 @@ def _write_fence(tree: TreeWriter, fence: "Fence", waiting: "list[Entry]") -> "I
 
 def _wrap(rings: "list[list[Vertex]]") -> None:
     """Move a part by whole turns so that it begins within 180 degrees, and its holes with it."""
-    least = -TURN // 2
+    least, most = -TURN // 2, 3 * TURN // 2
     for ring in rings:
-        west = min(vertex[0] for vertex in ring)
-        if max(vertex[0] for vertex in ring) - west > TURN:
+        west, east = min(vertex[0] for vertex in ring), max(vertex[0] for vertex in ring)
+        if east - west > TURN:
             raise ValueError("a ring spans more than 360 degrees of longitude")
         move = (west - least) // TURN * TURN
+        if east - move > most:
+            raise ValueError("a hole lies outside its ring")
         if move:
             ring[:] = [(vertex[0] - move,) + vertex[1:] for vertex in ring]
         if ring is rings[0]:
-            least = west - move - 1000  # a hole that touches the ring may stick out by rounding
+            least, most = west - move - _HOLE_SLACK, east - move + _HOLE_SLACK
 
 
 def _rule(fence: "Fence", kind: int, outline: "list[Vertex]", parameters: bytes) -> bytes:

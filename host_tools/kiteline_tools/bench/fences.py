@@ -131,7 +131,8 @@ def _run(function: str, arguments: list[str], *files: bytes) -> list[Any]:
         paths = [Path(folder, f"{i}.bin") for i in range(len(files))]
         for path, content in zip(paths, files, strict=True):
             path.write_bytes(content)
-        command = [*micropython_command("2M"), "-c", _RUN.format(function), *arguments, *paths]
+        command = [*micropython_command("2M"), "-c", _RUN.format(function), *arguments]
+        command += map(str, paths)
         done = subprocess.run(
             command, capture_output=True, text=True, env=micropython_environment()
         )
