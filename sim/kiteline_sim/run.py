@@ -202,7 +202,8 @@ class World:
             case "record":
                 self._note_record(time_ms, *details)
             case "signal":
-                result.signals.append((time_ms, *details))
+                pin, freq_hz, duty_pct = details
+                result.signals.append((time_ms, pin, freq_hz, duty_pct))
             case "autopilot":
                 self._to_autopilot += details[0]
             case "open":

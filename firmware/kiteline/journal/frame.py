@@ -52,24 +52,23 @@ def _whole(data: bytes, size: int) -> bool:
     return 0 < size <= len(data) - 3 and not crc16(bytes((size,)) + data[1 : size + 3])
 
 
-def payload_at(data: bytes) -> bytes | None:
-    """The payload of the frame at the start of `data`; None if it is absent, torn or ruined."""
+def readings(data: bytes) -> list[bytes]:
+    """What the frame at the start of `data` may hold; nothing if it is absent, torn or ruined.
+
+    Very rarely a flipped bit has two explanations, one in the length and one after it.
+    """
     if len(data) < 4:
-        return None
+        return []
     size = data[0] & ~UNFINISHED
     if data[0] & UNFINISHED:
         # Torn, or else only this bit is wrong. A CRC that was never written proves nothing.
         good = data[size + 1 : size + 3] != b"\xff\xff" and _whole(data, size)
-        return data[1 : size + 1] if good else None
+        return [data[1 : size + 1]] if good else []
     if _whole(data, size):
-        return data[1 : size + 1]
-    # One bit is wrong, in the length or after it. A wrong length is far the likelier to pass for
-    # the other kind by chance, so it is tried first.
-    for bit in range(7):
-        if _whole(data, size ^ 1 << bit):
-            return data[1 : (size ^ 1 << bit) + 1]
+        return [data[1 : size + 1]]
+    found = [data[1 : (size ^ 1 << bit) + 1] for bit in range(7) if _whole(data, size ^ 1 << bit)]
     mended = repaired(data[: size + 3]) if 0 < size <= len(data) - 3 else None
-    return mended[1:-2] if mended and mended[0] == size else None
+    return found + [mended[1:-2]] if mended and mended[0] == size else found
 
 
 def put_varint(out: bytearray, value: int) -> None:

@@ -7,7 +7,7 @@ one bit, so that a single flipped bit cannot pass a record off as delivered.
 import struct
 
 from kiteline.journal.codec import Codec
-from kiteline.journal.frame import MAX_FRAME_BYTES, UNFINISHED, frame, payload_at, repaired, sealed
+from kiteline.journal.frame import MAX_FRAME_BYTES, UNFINISHED, frame, readings, repaired, sealed
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -87,8 +87,16 @@ class Sector:
         return offset + len(data)
 
     def payload(self, offset: int) -> bytes | None:
+        found = readings(self._ahead(offset))
+        if len(found) > 1:
+            # The right reading ends where another frame, or erased flash, begins.
+            after = [(payload, self._ahead(offset + len(payload) + 3)) for payload in found]
+            found = [payload for payload, rest in after if _is_erased(rest) or readings(rest)]
+        return found[0] if len(found) == 1 else None
+
+    def _ahead(self, offset: int) -> bytes:
         size = min(MAX_FRAME_BYTES, SECTOR_BYTES - offset)
-        return payload_at(self._flash.read(self._base + offset, size)) if size else None
+        return self._flash.read(self._base + offset, size) if size else b""
 
     def close(self, count: int) -> None:
         self._flash.program(self._base + _COUNT, struct.pack("<HH", count, count ^ 0xFFFF))

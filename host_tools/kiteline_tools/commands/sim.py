@@ -1,8 +1,9 @@
 """`kiteline sim`: fly the firmware along a track."""
 
+import calendar
 import math
 import ssl
-from datetime import UTC, datetime
+from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -128,7 +129,7 @@ def sim(
         seed=seed,
         runtime=runtime.value,
         real_broker=None if broker is None else _real_broker(settings.broker, speed),
-        provisioned_ms=provisioned and round(provisioned.replace(tzinfo=UTC).timestamp() * 1000),
+        provisioned_ms=calendar.timegm(provisioned.timetuple()) * 1000 if provisioned else None,
     )
     if autopilot:
         scenario = scenario.with_autopilot(autopilot.value)

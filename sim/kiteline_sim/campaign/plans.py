@@ -59,7 +59,8 @@ def with_random_faults(scenario: Scenario, kinds: Sequence[str] = tuple(_SECONDS
             faults.append(Fault(kind, rng.uniform(0, span_s), rng.uniform(*_SECONDS[kind])))
     for at_s in range(20, int(span_s), 400):
         at_s += rng.randrange(300)
-        jump = Glitch(at_s, 1, *(rng.uniform(-size, size) for size in (2000, 2000, 100)))
+        north_m, east_m, up_m = (rng.uniform(-size, size) for size in (2000, 2000, 100))
+        jump = Glitch(at_s, 1, north_m, east_m, up_m)
         glitches.append(rng.choice([jump, Glitch(at_s, rng.uniform(1, 40), no_fix=True)]))
     return replace(scenario, faults=faults, glitches=glitches)
 

@@ -3,7 +3,7 @@
 import math
 
 from kiteline.fence.model import Airport, Fence, Sector
-from kiteline_sim.tracks import Route, moved
+from kiteline_sim.tracks import METRES_A_DEGREE, Route, moved
 
 _RUNWAY = (40.30, 116.95)  # its middle; it runs north to south
 _HALF_RUNWAY_M = 1500
@@ -40,12 +40,10 @@ def flight(time_ms: int) -> Route:
     route = Route(time_ms, *HOME).climb(80).fly(95, 165, 16).stay(15).climb(25)
     route.fly(318, 120, 16).fly(270, 60, 16)
     here = route.points[-1]
-    north_m = (HOME[0] - here.lat) * 111_200
-    east_m = (HOME[1] - here.lon) * 111_200 * math.cos(math.radians(here.lat))
-    route.fly(
-        math.degrees(math.atan2(east_m, north_m)), round(math.hypot(north_m, east_m) / 12) + 4, 12
-    )
-    return route.climb(-105)
+    north_m = (HOME[0] - here.lat) * METRES_A_DEGREE
+    east_m = (HOME[1] - here.lon) * METRES_A_DEGREE * math.cos(math.radians(here.lat))
+    seconds = round(math.hypot(north_m, east_m) / 12) + 4  # the last four are for slowing down
+    return route.fly(math.degrees(math.atan2(east_m, north_m)), seconds, 12).climb(-105)
 
 
 def patrol(time_ms: int, number: int) -> Route:
