@@ -59,7 +59,10 @@ class Rule:
 
     def label(self) -> str:
         """What to call it in an alert."""
-        return self.name() or (self.aliases() or ["unnamed"])[0]
+        try:
+            return self.name() or self.aliases()[0]
+        except (IndexError, ValueError):  # a name that has decayed must not cost the alert
+            return "unnamed"
 
     def windows(self) -> "list[tuple[int, int]]":
         begin = self._name_end()
