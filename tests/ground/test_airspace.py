@@ -126,16 +126,18 @@ def test_the_firmware_takes_fences_orders_and_broadcasts_in_flight():
     closed = Broadcast(control="land-now", centre=(LAT + 0.02, LON), radius_m=150)
     numbers = []
     actions = [
+        (-20, lambda now_ms: cloud.set_fences([disc("Replaced", 50_000)], now_ms)),
         (5, lambda now_ms: cloud.set_fences([disc("Stadium", 100_000)], now_ms)),
         (20, lambda now_ms: numbers.append(cloud.send(Order(serial="KL1", order="land"), now_ms))),
         (25, lambda now_ms: numbers.append(cloud.send(closed, now_ms))),
     ]
-    track = Route(T0, LAT, LON).climb(30).fly(0, 190).climb(-30).stay(90).track()
+    track = Route(T0, LAT, LON).climb(30).fly(0, 190).fly(180, 190).climb(-30).track()
     faults = [Fault("outage", 100, 30)]
     result = simulate(Scenario(track, config, cloud=cloud, actions=actions, faults=faults))
 
     entered = [alert["fence"] for alert in result.alerts if alert["level"] == "inside"]
-    assert len(entered) == 2 and entered[0] == "Stadium"
+    control = f"temporary control {numbers[1]}"
+    assert entered == ["Stadium", control, control, "Stadium"]
     assert [cloud.dispatch.deliveries(n)[0]["state"] for n in numbers] == ["refused", "done"]
     views = Views(cloud.database)
     (flight,) = views.flights()

@@ -85,6 +85,8 @@ def test_link_state_follows_the_flight(cloud):
     assert [shown(cloud, ms)["link"] for ms in (1000, 40_000)] == ["flying", "lost"]
     tell(cloud, request(50009, routeId=record()["OrderID"], over=0))
     assert [shown(cloud, ms)["link"] for ms in (1000, 40_000)] == ["online", "silent"]
+    tell(cloud, [record(1)])
+    assert shown(cloud)["status"] == {}  # health from another protocol's time would mislead
 
 
 def test_an_end_notice_may_overtake_its_points(cloud):

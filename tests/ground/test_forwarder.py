@@ -140,7 +140,10 @@ def test_a_bad_address_is_refused_without_being_repeated(url):
     assert "secret" not in str(refusal.value)
 
 
-def test_a_bad_header_line_is_named_and_not_quoted(tmp_path):
-    (tmp_path / "headers").write_text("A: b\nsecret\n")
-    with pytest.raises(UserError, match=r"line 2: expected `Name: value`, in ASCII$"):
+@pytest.mark.parametrize(
+    ("text", "cause"), [("A: b\nsecret", "line 2: .* in ASCII$"), ("", "holds no")]
+)
+def test_a_bad_header_file_is_refused_and_not_quoted(tmp_path, text, cause):
+    (tmp_path / "headers").write_text(text)
+    with pytest.raises(UserError, match=cause):
         destination("https://localhost/", headers_file=tmp_path / "headers")

@@ -149,7 +149,7 @@ def test_an_operator_watches_exports_and_sends(browser, tmp_path):
             entry["message"] for entry in browser.get_log("browser") if entry["level"] == "SEVERE"
         ]
         assert [message for message in problems if "401" not in message] == []
-    browser.shows("#health", "not answering")
+    browser.shows("#health", "地面站无响应")  # not answering
 
 
 def _watch(browser, peer):

@@ -52,7 +52,7 @@ def measure(options: Options) -> list[Figure]:
         return [
             *_steady(bench, seconds),
             *_peak(bench, burst, 1),
-            *_peak(bench, burst // 5, _BACKFILL_RECORDS),
+            *_peak(bench, burst // 10, _BACKFILL_RECORDS),
         ]
 
 

@@ -14,9 +14,10 @@ from typing import Any
 
 import shapely
 
-from kiteline.fence.blob import CRC_BYTES, Blob
+from kiteline.fence.blob import Blob
 from kiteline.fence.check import Motion
 from kiteline.fence.model import OPEN, PROHIBITED, Fence, Polygon
+from kiteline.fence.store import checksum
 from kiteline_tools.errors import UserError
 from kiteline_tools.fences.compile import compile_fences
 from kiteline_tools.fences.load import FenceSet, load_fences
@@ -88,8 +89,8 @@ class Airspace:
         self.version = version
         self._fences = list(fences)
         self._whole = compile_fences(fences, version)
-        self._whole_crc32 = _checksum(self._whole)
         self._blob = Blob(io.BytesIO(self._whole))
+        self._whole_crc32 = checksum(self._blob)
         self._outlines = [on_globe(outline(fence)) for fence in fences]
         self._index = shapely.STRtree(self._outlines)
         self._simple = [list(_simple_fences(fence)) for fence in fences]
@@ -168,8 +169,9 @@ class Airspace:
                 f"the fences within the radius take {len(data)} bytes, and the module has room for"
                 f" {room_bytes}; lower its fences.update_radius_km"
             )
-        self._offered[_checksum(data)] = region
-        return {"size": len(data), "crc32": _checksum(data), "whole": False}
+        crc32 = checksum(Blob(io.BytesIO(data)))
+        self._offered[crc32] = region
+        return {"size": len(data), "crc32": crc32, "whole": False}
 
     def _compile_region(self, region: _Region) -> bytes:
         return compile_fences([self._fences[index] for index in self._near(region)], self.version)
@@ -184,11 +186,6 @@ class Airspace:
     def _entries(self, region: _Region | None) -> list[dict[str, Any]]:
         entries = [to_entry(fence) for index in self._near(region) for fence in self._simple[index]]
         return entries + [{"fence_id": fence_id, "del_flag": 1} for fence_id in self._deleted_ids]
-
-
-def _checksum(blob: bytes) -> int:
-    """The one that the blob ends with. Taken over that too, it would be the same for every blob."""
-    return int.from_bytes(blob[-CRC_BYTES:], "little")
 
 
 def _region_of(request: FenceRequest) -> _Region | None:

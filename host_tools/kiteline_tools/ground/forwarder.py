@@ -54,6 +54,8 @@ def _read_headers(path: Path) -> dict[str, str]:
             headers[match[1]] = match[2]
         elif line and not line.startswith("#"):  # the line may be a secret: do not quote it
             raise UserError(f"{path}: line {number}: expected `Name: value`, in ASCII")
+    if not headers:
+        raise UserError(f"{path}: holds no `Name: value` line")
     return headers
 
 

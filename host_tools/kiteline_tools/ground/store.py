@@ -78,7 +78,8 @@ class Store:
             self._seen[serial] = now_ms, protocol
             self.database.execute(
                 "INSERT INTO modules VALUES (?1, ?2, ?3, '{}')"
-                " ON CONFLICT (serial) DO UPDATE SET protocol = ?2, seen_ms = ?3",
+                " ON CONFLICT (serial) DO UPDATE SET protocol = ?2, seen_ms = ?3,"
+                " status = CASE protocol WHEN ?2 THEN status ELSE '{}' END",
                 (serial, protocol, now_ms),
             )
 
