@@ -10,6 +10,7 @@ from functools import partial
 from kiteline_sim.broker import ModelBroker, Peer
 from kiteline_sim.network import NEVER_MS, Link
 from kiteline_sim.portable.modem import FAULTS as MODEM_FAULTS
+from kiteline_sim.portable.nor import SECTOR_BYTES
 from kiteline_sim.portable.rig import Rig
 from kiteline_sim.result import Result, Span
 from kiteline_sim.scenario import KINDS, TORN, Fault, Scenario
@@ -31,7 +32,7 @@ class Faults:
         self._agenda: list[tuple[int, int, Callable[[int], object]]] = []
         self._order = itertools.count()
         self._active: Counter[str] = Counter()
-        self._armed: dict[str, Fault] = {}  # by what it will tear: flash or files
+        self._armed: dict[str, Fault] = {}  # by kind
         self._disturbed_ms: int | None = result.start_ms
         self._calm_ms = result.start_ms
         for fault in scenario.faults:
@@ -60,21 +61,20 @@ class Faults:
         if fault.kind == "bit-flip":
             self._rig.flip_bit(rng.getrandbits(30))
             self._result.faults.append(Span(fault.kind, time_ms, time_ms))
-        elif fault.kind == "torn-file":
-            self._armed["files"] = fault
-            self._rig.cut_in_files(rng.randrange(12))
         elif fault.kind in TORN:
-            self._armed["flash"] = fault
-            in_erase = fault.kind == "torn-erase"
-            self._rig.cut_in_flash(
-                rng.randrange(4096 if in_erase else 64), rng.getrandbits(8), in_erase
-            )
+            self._armed[fault.kind] = fault
+            during = fault.kind.removeprefix("torn-")
+            if during == "file":
+                self._rig.cut_in_files(rng.randrange(12))
+            else:
+                after_bytes = rng.randrange(SECTOR_BYTES if during == "erase" else 64)
+                self._rig.cut_in_flash(after_bytes, rng.getrandbits(8), during)
         else:
             self._hold(fault, time_ms)
 
-    def torn(self, what: str, time_ms: int) -> None:
-        """The power has gone inside a write to "flash" or "files"."""
-        self._hold(self._armed.pop(what), time_ms)
+    def torn(self, kind: str, time_ms: int) -> None:
+        """The power has gone inside a write."""
+        self._hold(self._armed.pop(kind), time_ms)
 
     def _hold(self, fault: Fault, time_ms: int) -> None:
         end_ms = time_ms + max(1, round(fault.seconds * 1000))
@@ -90,8 +90,9 @@ class Faults:
         self.powered, self.stalled = not active["power-cut"], bool(active["stall"])
         self._rig.set_modem_faults([name for name in MODEM_FAULTS if active[name]])
         link.blocked = bool(active["half-open"])
-        link.baud = _SLOW_BAUD if active["slow-link"] else scenario.baud
-        link.round_trip_ms = _SLOW_ROUND_TRIP_MS if active["slow-link"] else scenario.round_trip_ms
+        if kind == "slow-link":
+            usual = scenario.baud, scenario.round_trip_ms
+            link.retime(*((_SLOW_BAUD, _SLOW_ROUND_TRIP_MS) if active[kind] else usual), time_ms)
         if isinstance(self._peer, ModelBroker):
             self._peer.running = not active["broker-down"]
 

@@ -81,7 +81,8 @@ class Link:
         if self._silent_since_ms is not None:
             if time_ms - self._silent_since_ms > _NAT_MS:
                 return None
-            self._retransmit(time_ms)
+            self._silent_since_ms = None
+            self.retime(self.baud, self.round_trip_ms, time_ms)
         if self._connect_at_ms <= time_ms:
             self._connect_at_ms = NEVER_MS
             self._established = self._peer_open = self._peer.accept()
@@ -89,8 +90,9 @@ class Link:
         self._carry_up(time_ms)
         return self._carry_down(time_ms)
 
-    def _retransmit(self, time_ms: int) -> None:
-        self._silent_since_ms = None
+    def retime(self, baud: int, round_trip_ms: int, time_ms: int) -> None:
+        """Whatever has not arrived yet sets out afresh, at this pace."""
+        self.baud, self.round_trip_ms = baud, round_trip_ms
         stalled, self._up, self._down = (self._up, self._down), _Pipe(), _Pipe()
         for old, new in zip(stalled, (self._up, self._down), strict=True):
             for _, segment in old.segments:

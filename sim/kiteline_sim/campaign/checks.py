@@ -8,7 +8,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 
-from kiteline_sim.campaign.plans import RADIUS_M, SMALL_JOURNAL_SECTORS, Plan
+from kiteline_sim.campaign.plans import RADIUS_M, Plan
 from kiteline_sim.receiver import as_seen
 from kiteline_sim.result import LIVE_LIMIT_MS, Result
 from kiteline_sim.run import BOOT_MS, TLS_HANDSHAKE_MS
@@ -18,6 +18,7 @@ from kiteline_sim.tracks import METRES_A_DEGREE, Point, Track, wrapped
 _LEVELS = ("clear", "warn60", "warn30", "inside")
 _WARN_WITHIN_MS = 2000
 _RELEASE_S = 30  # an alert may outlast its cause by this long
+_LEAST_RECORDS_A_SECTOR = 250
 _EDGE_M = 10  # this file's flat Earth is good to a few metres at the fence
 
 
@@ -94,7 +95,9 @@ def warned_in_time(plan: Plan, result: Result) -> Iterator[str]:
 
 def records_arrive(plan: Plan, result: Result) -> Iterator[str]:
     summary = result.summary()
-    may_fill = plan.scenario.journal_sectors == SMALL_JOURNAL_SECTORS
+    # Besides the spare, each of two sectors may have been closed early by a torn write.
+    least_full = (plan.scenario.journal_sectors - 3) * _LEAST_RECORDS_A_SECTOR
+    may_fill = max(size for _, size in result.backlog) >= least_full
     if summary["lost"] > summary["dropped"] or (summary["dropped"] and not may_fill):
         yield f"{summary['lost']} records were lost, and {summary['dropped']} counted as dropped"
     if summary["undelivered"]:

@@ -14,7 +14,6 @@ from kiteline_tools.config import load_config
 from kiteline_tools.fences.compile import compile_fences
 from kiteline_tools.ground.cloud import Cloud
 
-SMALL_JOURNAL_SECTORS = 4
 MARATHON_EVERY = 250  # seeds; such a run sends more than 65,535 messages on one connection
 RADIUS_M = 400
 
@@ -136,7 +135,7 @@ def plan(seed: int) -> Plan:
         compile_fences([fence]),
         seed=seed,
         modem=rng.choice(["simcom", "quectel"]),
-        journal_sectors=rng.choice([SMALL_JOURNAL_SECTORS, 8, 64]),
+        journal_sectors=rng.choice([4, 6, 64]),
         round_trip_ms=rng.choice([60, 200, 400]),
         first_ticks_ms=(1 << 30) - rng.randrange(1, 300_000),
         step_ms=200,
@@ -145,7 +144,7 @@ def plan(seed: int) -> Plan:
     scenario = with_random_faults(scenario, ["slow-link"] if marathon else tuple(_SECONDS))
     if protocol == "mht2011":
         scenario = _with_fence_updates(scenario, rng, fence)
-    if scenario.journal_sectors == SMALL_JOURNAL_SECTORS and not marathon and rng.random() < 0.3:
+    if scenario.journal_sectors == 4 and not marathon and rng.random() < 0.3:
         overfill = Fault("outage", rng.uniform(0, seconds / 4), seconds * 0.7)
         scenario = replace(scenario, faults=[*scenario.faults, overfill])
     return Plan(scenario, centre, flights_ms)

@@ -50,7 +50,7 @@ class MemoryFiles:
         if self.cut_after is not None:
             self.cut_after -= 1
             if self.cut_after < 0:
-                raise PowerCut  # and again for any `finally` that tries to write
+                raise PowerCut("file")  # and again for any `finally` that tries to write
 
     def _content(self, name: str) -> bytes:
         if name not in self.contents:

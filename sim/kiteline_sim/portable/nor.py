@@ -5,7 +5,7 @@ ERASE_MS = 45  # typical; the simulator adds the slow ones as stalls
 
 
 class PowerCut(BaseException):
-    """The supply has gone. Not an Exception, so that no handler in the firmware can run on."""
+    """The supply went during `args[0]`. Not an Exception, so no firmware handler runs on."""
 
 
 class NorFlash:
@@ -14,25 +14,23 @@ class NorFlash:
         self.sectors = len(image) // SECTOR_BYTES
         self.erases = self.bytes_read = self.bytes_programmed = 0
         self.busy_ms = 0
-        self._cut_after: int | None = None
-        self._cut_in_erase = False
-        self._noise = 0
+        self._cuts: dict[str, tuple[int, int]] = {}  # bytes still to go, and the noise
 
-    def cut_power(self, after_bytes: int | None, noise: int = 0, in_erase: bool = False) -> None:
-        """Lose power once that many more bytes are programmed or erased; None disarms.
+    def cut_power(self, after_bytes: int, noise: int = 0, during: str = "write") -> None:
+        """Lose power once, after that many more bytes of "write" or of "erase".
 
-        `noise` picks the bits that change in the byte that is hit. With `in_erase`, only erased
-        bytes count.
+        `noise` picks the bits that change in the byte that is hit.
         """
-        self._cut_after, self._noise, self._cut_in_erase = after_bytes, noise & 255, in_erase
+        self._cuts[during] = after_bytes, noise & 255
 
-    def _allow(self, size: int) -> int:
-        """How many of the next bytes change before the power goes."""
-        if self._cut_after is None:
-            return size
-        allowed = min(size, self._cut_after)
-        self._cut_after = self._cut_after - size if allowed == size else None
-        return allowed
+    def _allow(self, during: str, size: int) -> tuple[int, int]:
+        """How many of the next bytes change before the power goes, and the noise."""
+        if during not in self._cuts:
+            return size, 0
+        left, noise = self._cuts.pop(during)
+        if left >= size:
+            self._cuts[during] = left - size, noise
+        return min(size, left), noise
 
     def _check(self, offset: int, size: int) -> None:
         if offset < 0 or offset + size > len(self.image):
@@ -47,28 +45,28 @@ class NorFlash:
         self._check(offset, len(data))
         self.bytes_programmed += len(data)
         image = self.image
-        allowed = len(data) if self._cut_in_erase else self._allow(len(data))
+        allowed, noise = self._allow("write", len(data))
         for at in range(allowed):
             image[offset + at] &= data[at]
         if allowed < len(data):
-            image[offset + allowed] &= data[allowed] | self._noise
-            raise PowerCut
+            image[offset + allowed] &= data[allowed] | noise
+            raise PowerCut("write")
 
     def erase(self, sector: int) -> None:
         start = sector * SECTOR_BYTES
         self._check(start, SECTOR_BYTES)
         self.erases += 1
         self.busy_ms += ERASE_MS
-        allowed = self._allow(SECTOR_BYTES)
+        allowed, noise = self._allow("erase", SECTOR_BYTES)
         if allowed == SECTOR_BYTES:
             self.image[start : start + SECTOR_BYTES] = b"\xff" * SECTOR_BYTES
             return
         # Cells rise together but not evenly: some are there, and the others part of the way.
         # Either end may be the one that is ahead.
         for n in range(SECTOR_BYTES):
-            at = start + (SECTOR_BYTES - 1 - n if self._noise & 1 else n)
-            self.image[at] |= 0xFF if n < allowed else self._noise & (n * n * 31 >> 3)
-        raise PowerCut
+            at = start + (SECTOR_BYTES - 1 - n if noise & 1 else n)
+            self.image[at] |= 0xFF if n < allowed else noise & (n * n * 31 >> 3)
+        raise PowerCut("erase")
 
 
 def blank(sectors: int) -> NorFlash:

@@ -65,7 +65,6 @@ class Rig:
         self._alert: tuple[int, str | None] = (CLEAR, None)
 
     def power_on(self, time_ms: int, ticks_ms: int) -> None:
-        self.flash.cut_power(None)
         self.files.cut_after = None
         self._ticks_offset_ms = ticks_ms - time_ms
         self._alert = (CLEAR, None)
@@ -120,9 +119,8 @@ class Rig:
         errors = module.errors
         try:
             module.step()
-        except PowerCut:
-            in_files = self.files.cut_after is not None and self.files.cut_after < 0
-            self.events.append(("power-cut", "files" if in_files else "flash"))
+        except PowerCut as cut:
+            self.events.append(("power-cut", "torn-" + cut.args[0]))
             return
         if module.errors != errors:
             self.events.append(("error", repr(module.last_error)))
@@ -135,8 +133,8 @@ class Rig:
         self._faults.clear()
         self._faults.update(faults)
 
-    def cut_in_flash(self, after_bytes: int, noise: int, in_erase: bool) -> None:
-        self.flash.cut_power(after_bytes, noise, in_erase)
+    def cut_in_flash(self, after_bytes: int, noise: int, during: str) -> None:
+        self.flash.cut_power(after_bytes, noise, during)
 
     def cut_in_files(self, after_changes: int) -> None:
         self.files.cut_after = after_changes
