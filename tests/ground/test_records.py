@@ -172,6 +172,15 @@ def test_a_flight_is_measured_against_the_limits_and_backfill_closes_its_gap():
     assert [views.flights()[0][name] for name in figures] == [4, 5000, True, 11_000, False]
 
 
+def test_seconds_at_rest_before_take_off_are_not_counted_late():
+    cloud = Cloud()
+    standing = [record(second) | {"Height": 0.2, "GS": 0.0} for second in (0, 5, 25)]
+    tell(cloud, [*standing[:2], record(10)], time_ms=T0 + 13_000)
+    assert Views(cloud.database).flights()[0]["worst_latency_ms"] == 3000
+    tell(cloud, standing[2:], time_ms=T0 + 45_000)
+    assert Views(cloud.database).flights()[0]["worst_latency_ms"] == 20_000
+
+
 def test_the_time_zone_and_the_prefix_are_settings():
     cloud = Cloud(prefix="fleet/a", utc_offset_min=0)
     for topic in ("fleet/a/KL1/up", "kiteline/KL1/up", "fleet/a/KL1/check"):

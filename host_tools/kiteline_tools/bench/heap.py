@@ -42,7 +42,7 @@ class _Run(NamedTuple):
     longest_us: dict[str, int]
 
 
-def _run(compiled: str, runways: int, hours: float) -> _Run:
+def _run(compiled: str, runways: int, hours: float, features: list[str]) -> _Run:
     rng = random.Random(1)
     fences = [airspace.airport(), *(made_up_runway(rng) for _ in range(runways))]
     route = Route(1_800_000_000_000, *airspace.HOME).climb(80)
@@ -57,7 +57,7 @@ def _run(compiled: str, runways: int, hours: float) -> _Run:
 
     scenario = Scenario(
         route.track(),
-        load_config(None, _FEATURES),
+        load_config(None, features),
         compile_fences(fences),
         faults=[Fault("outage", 100, 200)],
         actions=[
@@ -83,13 +83,16 @@ def measure(options: Options) -> list[Figure]:
         for name, code in compile_firmware().items():
             Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
             Path(folder, name).write_bytes(code)
-        long, tenfold = _run(folder, runways, hours), _run(folder, 10 * runways, 0)
+        long = _run(folder, runways, hours, _FEATURES)
+        tenfold = _run(folder, 10 * runways, 0, _FEATURES)
+        plain = _run(folder, runways, 0, [])
     settled = long.settled_bytes
     # The short run: over a day, the longest step is always one that the host interrupted.
     cause, longest_us = max(tenfold.longest_us.items(), key=lambda item: item[1])
     others = ", ".join(f"{part} {us / 1000:.1f}" for part, us in sorted(tenfold.longest_us.items()))
     return [
         Figure("Live heap, all features on, 64-bit", settled / 1024, "KB", at_most=192),
+        Figure("Live heap, default configuration", plain.settled_bytes / 1024, "KB"),
         *(
             Figure(what, size / settled, "x", f"{size:,} bytes against {settled:,}", at_most=_SAME)
             for what, size in (

@@ -108,16 +108,24 @@ class Views:
                 """SELECT count(*) AS records, max(time_ms) AS last_ms,
                     coalesce(max(gap_ms), 0) AS longest_gap_ms, max(delay_ms) AS worst_latency_ms,
                     sum(delay_ms >= ?) AS late_records
-                FROM (SELECT time_ms, received_ms - time_ms AS delay_ms,
+                FROM (SELECT time_ms,
+                        CASE WHEN time_ms >= ? THEN received_ms - time_ms END AS delay_ms,
                         time_ms - lag(time_ms) OVER (ORDER BY time_ms) AS gap_ms
                     FROM records WHERE flight = ?)""",
                 LATENCY_LIMIT_MS,
+                self._first_moved_ms(flight),
                 flight,
             )
             figures["gap_ok"] = figures["longest_gap_ms"] <= GAP_LIMIT_MS
             figures["latency_ok"] = not figures["late_records"]
             self._figures[flight] = figures
         return self._figures[flight]
+
+    def _first_moved_ms(self, flight: int) -> int:
+        """A module also sends, late, the seconds it stood before take-off. They are not flight."""
+        moving = "abs(height_cm) >= 100 OR speed_dms >= 10"
+        query = f"SELECT min(time_ms) FROM records WHERE flight = ? AND ({moving})"
+        return int(self._value(query, flight) or 0)
 
     def _commands(self, now_ms: int) -> list[Row]:
         """The latest, and every broadcast still in force."""

@@ -48,7 +48,8 @@ class Probe(rig.Rig):
         self._time("journal writes", module.journal, "append")
         self._time("the modem", self.board.network, "step")
         self._time("the uplink", module.uplink, "step")
-        self._time("the autopilot", module.autopilot, "step")
+        if module.autopilot:
+            self._time("the autopilot", module.autopilot, "step")
 
     def _time(self, part: str, owner: object, name: str) -> None:
         method = getattr(owner, name)
