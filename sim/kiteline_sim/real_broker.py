@@ -15,7 +15,7 @@ from kiteline_sim import packets
 from kiteline_sim.ledger import FLIGHT_DATA, FLIGHT_DATA_ANSWER, SUCCESS, Ledger
 
 _TIMEOUT_S = 5
-_PATIENCE_MS = 500
+_PATIENCE_MS = 2000
 _AWAITED = (50001, 50003, FLIGHT_DATA)  # access, fences, flight data
 
 
@@ -41,6 +41,7 @@ class RealBroker:
         self._speed = speed
         self._socket: socket.socket | None = None
         self._paced: tuple[float, int] | None = None  # a wall time, and the simulated time then
+        self._silent: set[int] = set()  # kinds of answer not worth waiting for, until one comes
         self.close()
 
     def accept(self) -> bool:
@@ -106,12 +107,25 @@ class RealBroker:
         """
         wall_s, last_ms = self._paced or (time.monotonic(), time_ms)
         span_s = (time_ms - last_ms) / 1000
-        if any(time_ms - asked_ms <= _PATIENCE_MS for asked_ms, _ in self._awaited.values()):
+        if self._is_answer_due(last_ms, time_ms):
             self._readable(span_s)
         due_s = wall_s + span_s / self._speed
         time.sleep(max(0.0, due_s - time.monotonic()))
         # Time lost to a busy machine is not made up in a rush.
         self._paced = max(due_s, time.monotonic() - 0.05), time_ms
+
+    def _is_answer_due(self, last_ms: int, time_ms: int) -> bool:
+        due = set()
+        for (kind, _), (asked_ms, _) in self._awaited.items():
+            if time_ms <= asked_ms + _PATIENCE_MS:
+                due.add(kind)
+            elif last_ms <= asked_ms + _PATIENCE_MS:
+                self._silent.add(kind)
+        return bool(due - self._silent)
+
+    def _answered(self, kind: int, number: int) -> bytes | None:
+        self._silent.discard(kind)
+        return self._awaited.pop((kind, number), (0, None))[1]
 
     def _readable(self, wait_s: float) -> bool:
         if isinstance(self._socket, ssl.SSLSocket) and self._socket.pending():
@@ -136,10 +150,10 @@ class RealBroker:
             payload = packet.message()[2]
             self._ledger.messages.append((time_ms, "down", payload))
             msg_id, msg_no, code = _head(payload)
-            _, request = self._awaited.pop((msg_id, msg_no), (0, None))
+            request = self._answered(msg_id, msg_no)
             delivered = request if (msg_id, code) == (FLIGHT_DATA_ANSWER, SUCCESS) else None
         else:
             number = int.from_bytes(packet.body) if packet.kind == packets.PUBACK else 0
-            _, delivered = self._awaited.pop((packet.kind, number), (0, None))
+            delivered = self._answered(packet.kind, number)
         if delivered:
             self._ledger.receive(delivered, time_ms)

@@ -159,13 +159,13 @@ class Journal:
                 seqs = seqs[1:]
                 continue
             count = self._count(sector)
-            here = range(sector.first_seq, sector.first_seq + count)
+            first, end = sector.first_seq, sector.first_seq + count
             for seq in seqs:
-                if seq in here and not sector.is_delivered(seq):
+                if first <= seq < end and not sector.is_delivered(seq):
                     sector.mark_delivered(seq)
                     self.backlog -= 1
             self._settle(sector, count)
-            seqs = [seq for seq in seqs[1:] if seq not in here]
+            seqs = [seq for seq in seqs[1:] if not first <= seq < end]
 
     def owed(self) -> "Iterator[Record | None]":
         """Undelivered records, oldest first, without end.

@@ -38,7 +38,10 @@ def fly(station: Station, progress: Progress) -> Result:
 
     def publish_stadium(_time_ms: int) -> None:
         station.set_fences([airspace.airport(), airspace.stadium()])
-        time.sleep(0.5)  # the station's clock is the wall's, so give it a moment of that
+        # The station goes by the wall's clock, so the flight waits for it.
+        deadline_s = time.monotonic() + 10
+        while not station.cloud.airspace and time.monotonic() < deadline_s:
+            time.sleep(0.02)
 
     track = airspace.flight(now_ms() // 1000 * 1000 - 600_000).track()
     scenario = replace(
