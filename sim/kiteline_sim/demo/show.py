@@ -59,7 +59,7 @@ def stored_records(folder: Path) -> int:
 
 def _patrol(url: str, number: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends it
-    rest_s = 8
+    rest_s = 22  # for the modem to start
     points = airspace.patrol(0, number).points
     start_ms = now_ms() // 1000 * 1000 + (rest_s + 1) * 1000
     track = Track([point._replace(time_ms=point.time_ms + start_ms) for point in points], rest_s)
