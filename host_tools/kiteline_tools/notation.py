@@ -21,6 +21,7 @@ _GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+(?:%s\d*)?"
 _PART = r"(\d+(?:\.\d*)?)"
 _SEXAGESIMAL = re.compile(rf"{_PART} ?[°:D -] ?(?:{_PART} ?(?:[':M -] ?(?:{_PART} ?\"?)?)?)?")
 _COMPACT = re.compile(r"(\d{2,3}?)(\d\d)(\d\d)?(\.\d+)?")
+_TWO_ANGLES = re.compile(r"([^°]+°[^°]*['\"]) ?(-?\d+ ?°[^°]*)")
 _HEMISPHERES = {"lat": "NS", "lon": "EW"}
 _AXES = {"lat": "latitude", "lon": "longitude"}
 
@@ -67,7 +68,7 @@ def parse_degrees(text: str, axis: str) -> float:
     """A "lat" or "lon": 39.9, -39,9, N39°54.2′, 39°54'12"N, 北纬39度54分, 39 54 12 or N395412."""
     if _PLAIN.fullmatch(text):
         return parse_number(text)
-    found = re.fullmatch(r"([NSEW]?) ?([-+]?) ?(\d.*?) ?([NSEW]?)", _symbols(text))
+    found = re.fullmatch(r"(?:([NSEW]) ?:?)? ?([-+]?) ?(\d.*?) ?([NSEW]?)", _symbols(text))
     if not found or (found[1] and found[4]) or (found[2] == "-" and (found[1] or found[4])):
         raise ValueError(f"{quoted(text)} is not a {_AXES[axis]}")
     hemisphere = found[1] or found[4]
@@ -81,14 +82,16 @@ def parse_degrees(text: str, axis: str) -> float:
 
 def parse_position(text: str) -> tuple[float, float]:
     """(lat, lon) from one cell. Hemisphere letters say which is which; else latitude is first."""
-    symbols = _symbols(text).strip("()")
-    halves = [half for half in re.split(r" ?[,;/] ?", symbols) if half]
+    symbols = _symbols(text).strip("()[] ")
+    halves = [half for half in re.split(r" ?[,;/|] ?", symbols) if half]
     if len(re.findall("[NSEW]", symbols)) == 2:
         pattern = "[NSEW][^NSEW]+" if symbols[0] in "NSEW" else "[^NSEW]+[NSEW]"
-        halves = [half.strip(" ,;/") for half in re.findall(pattern, symbols)]
+        halves = [half.strip(" ,;/|") for half in re.findall(pattern, symbols)]
         halves.sort(key=lambda half: "E" in half or "W" in half)
-    elif len(halves) == 1:
-        halves = symbols.split()
+    elif len(halves) != 2 and (found := _TWO_ANGLES.fullmatch(symbols)):
+        halves = [found[1], found[2]]
+    elif len(halves) != 2:
+        halves = re.split(" ?; ?| ", symbols)  # any commas are decimal ones
     if len(halves) != 2:
         raise ValueError(f"{quoted(text)} is not a position such as N40°13.7′E116°31.7′")
     return parse_degrees(halves[0], "lat"), parse_degrees(halves[1], "lon")
@@ -106,7 +109,8 @@ def _symbols(text: str) -> str:
     text = plain(text).upper()
     for word, symbol in _WORDS.items():
         text = text.replace(word, symbol)
-    return text
+    # Text copied from a PDF gains spaces. Among degree signs they cannot be separators.
+    return re.sub(r"(?<=\d) ?\. ?(?=\d)", ".", text) if "°" in text else text
 
 
 def _unsigned_degrees(text: str, compact: bool) -> float | None:

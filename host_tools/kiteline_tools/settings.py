@@ -121,7 +121,7 @@ class Broker(Table):
         description="mqtts://host[:port]. With mqtt:// nothing is encrypted."
     )
     ca_file: str = Field(
-        "", description="The CA that signed the broker's certificate. Relative to this file."
+        "", description="The broker's CA, relative to this file. Empty: a few public CAs."
     )
     username: _Login = Field(description="The module's login at the broker.")
     password: _Login = Field(repr=False, description="Its password.")

@@ -15,6 +15,7 @@ HEADER_WITHIN_ROWS = 100
 
 _XLS_MAGIC = b"\xd0\xcf\x11\xe0"
 _SEPARATORS = ",;\t|，； "
+_TWINS = {",": "，", "，": ",", ";": "；", "；": ";"}
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
 
 Line = tuple[int, list[str]]  # the number that an editor shows, and the cells
@@ -51,9 +52,18 @@ def text_sheet(text: str, place: str, is_header: IsHeader) -> Sheet:
     for separator in _SEPARATORS:
         sheet = _sheet(place, _csv_lines(text, separator, place), is_header)
         if sheet.header:
-            return sheet
+            lines = [(n, _resplit(cells, separator, len(sheet.header))) for n, cells in sheet.lines]
+            return sheet._replace(lines=lines)
         attempts.append(sheet)
     return max(attempts[:-1], key=lambda sheet: sum(len(cells) for _, cells in sheet.lines))
+
+
+def _resplit(cells: list[str], separator: str, count: int) -> list[str]:
+    """A Chinese keyboard types full-width separators into a file of plain ones."""
+    if len(cells) >= count or separator not in _TWINS:
+        return cells
+    pieces = [piece.strip() for cell in cells for piece in cell.split(_TWINS[separator])]
+    return pieces if len(pieces) == count else cells
 
 
 def _sheet(place: str, lines: Iterator[Line], is_header: IsHeader) -> Sheet:

@@ -14,6 +14,7 @@ from kiteline_tools.notation import (
     plain,
     quoted,
 )
+from kiteline_tools.output import say
 from kiteline_tools.sheets import Sheet, read_sheets
 from kiteline_tools.textfiles import read_bytes
 
@@ -94,7 +95,10 @@ def read_table(
     optional: Sequence[str] = (),
     aliases: Mapping[str, Sequence[str]] | None = None,
 ) -> list[Row]:
-    """The rows under the header, without blank ones. Other columns are ignored."""
+    """The rows under the header, without blank ones. Other columns are ignored.
+
+    A table that requires only `lat` and `lon` needs no header, if its columns are in this order.
+    """
     return parse_table(read_bytes(path), str(path), required, optional, aliases)
 
 
@@ -122,11 +126,27 @@ def parse_table(
     lines = [line for sheet in sheets for line in sheet.lines]
     if not lines:
         raise UserError(f"{place}: the file is empty")
+    first = lines[0][1]
+    is_bare = len(sheets) == 1 and len(first) <= len(spellings) and _is_point(first)
+    if is_bare and list(required) == ["lat", "lon"]:
+        header = list(spellings)[: len(first)]
+        say(f"{place}: there is no header, so the columns were taken as {','.join(header)}")
+        below = read_sheets(data, place, lambda cells: cells == first)[0].lines
+        return _rows(Sheet(place, header, [lines[0], *below]), spellings)
     number, cells = min(lines, key=lambda line: (len(lacking(line[1])), -len(line[1])))
     raise UserError(
         f"{place}, line {number}: the header has no column {', '.join(lacking(cells))}; "
         f"it reads {quoted(','.join(cells))}"
     )
+
+
+def _is_point(cells: list[str]) -> bool:
+    try:
+        parse_degrees(cells[0], "lat")
+        parse_degrees(cells[1], "lon")
+    except (ValueError, IndexError):
+        return False
+    return True
 
 
 def _rows(sheet: Sheet, spellings: Mapping[str, list[str]]) -> list[Row]:

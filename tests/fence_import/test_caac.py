@@ -15,7 +15,7 @@ from kiteline_tools.errors import UserError
 from kiteline_tools.fences.compile import compile_fences
 from kiteline_tools.fences.load import load_fences
 from kiteline_tools.fences.outline import outline
-from support.fence_files import GEOD, as_csv, as_xlsx, caac_rows, load, surface
+from support.fence_files import GEOD, as_csv, as_xlsx, caac_rows, in_minutes, load, surface
 from support.needs import corpus
 
 ROWS = caac_rows()
@@ -55,13 +55,29 @@ def test_a_runway_becomes_a_surface(tmp_path):
         as_csv(caac_rows(in_seconds)),
         as_csv(caac_rows(lambda lon, lat: f"{lat:.9f},{lon:.9f}")),
         as_csv(caac_rows(lambda lon, lat: f"N{lat:.9f} E{lon:.9f}")),
+        as_csv(ROWS[:2]) + as_csv(ROWS[2:], "，"),
+        as_csv(ROWS[:2], "，") + as_csv(ROWS[2:]),
+        as_csv(ROWS[:2]) + as_csv(ROWS[2:]).replace(",", "，", 5),
+        as_csv(caac_rows(lambda lon, lat: f"[{lat:.9f} | {lon:.9f}]")),
+        as_csv(caac_rows(lambda lon, lat: f"{lat:.9f} {lon:.9f}".replace(".", ",")), ";"),
+        as_csv(caac_rows(lambda *point: in_minutes(*point).replace(".", ". "))),
+        as_csv(caac_rows(lambda *point: in_minutes(*point)[1:].replace("E", ""))),
+        as_csv(
+            caac_rows(lambda *point: in_minutes(*point).replace("N", "N：").replace("E", " E: "))
+        ),
         changed("圆弧半径(m)", "7,070 m"),
         as_xlsx([["说明"]], [["Title"], *ROWS]),
     ],
-    ids=range(10),
+    ids=range(18),
 )
 def test_every_way_of_saving_it_gives_the_same_fence(tmp_path, content):
     assert load(tmp_path, content).fences == load(tmp_path, as_csv(ROWS)).fences
+
+
+@pytest.mark.parametrize("separator", ["\t", ";", " ", "、"])
+def test_a_runway_with_another_separator_is_not_passed_over_as_a_caption(tmp_path, separator):
+    with pytest.raises(UserError, match="line 4: its separator is not the header's"):
+        load(tmp_path, as_csv(ROWS) + as_csv(ROWS[2:], separator))
 
 
 def test_blank_runways_are_listed_and_merged_names_carry_down(tmp_path):

@@ -16,7 +16,17 @@ from kiteline_tools.errors import UserError
 from kiteline_tools.fences.describe import warnings
 from kiteline_tools.fences.load import load_fences
 from kiteline_tools.fences.outline import around
-from support.fence_files import GEOD, HOLE, SQUARE, as_csv, caac_rows, collection, feature, load
+from support.fence_files import (
+    GEOD,
+    HOLE,
+    SQUARE,
+    as_csv,
+    as_xlsx,
+    caac_rows,
+    collection,
+    feature,
+    load,
+)
 from support.needs import ROOT, corpus
 from support.run import kiteline
 
@@ -230,3 +240,15 @@ def test_real_sets_agree_with_shapely_near_their_edges(tmp_path, name):
             expected.append("inside" if inside.query(point, "intersects").size else "clear")
     assert [verdict["level"] for verdict in verdicts(tmp_path / "f.bin", rows)] == expected
     assert 50 < expected.count("clear") < 450
+
+
+def test_grid_codes_in_a_workbook_equal_those_in_text(tmp_path):
+    rows = [["code"], *([f"N50J24353{column}{row}"] for column in range(5) for row in range(3))]
+    blanks_and_repeats = [[], *[rows[1]] * 120]
+    workbook = as_xlsx([*rows[:2], *blanks_and_repeats, *rows[2:]])
+    assert load(tmp_path, workbook).fences == load(tmp_path, as_csv(rows)).fences
+
+
+def test_check_says_when_a_speed_has_no_course(tmp_path, blob):
+    (tmp_path / "p").write_text("lat,lon,speed_mps\n1,2,10")
+    assert "no course_deg" in kiteline("fence", "check", blob, "--points", tmp_path / "p").stderr

@@ -270,3 +270,14 @@ def test_bad_files_name_the_place_and_the_cause(tmp_path, content, message):
 def test_too_many_vertices_are_refused_before_parsing(tmp_path):
     with pytest.raises(UserError, match="limit of 2,000,000 vertices"):
         load(tmp_path, '{"coordinates": [[' + "[1,2]," * (source.MAX_VERTICES + 1))
+
+
+def test_words_under_a_vague_key_leave_the_fence_whole_with_a_note(tmp_path):
+    loaded = load(tmp_path, feature(start="A", end="west gate", height="low"))
+    assert loaded.fences == load(tmp_path, feature()).fences
+    assert sum("was not used" in note for note in loaded.notes) == 3
+
+
+def test_heights_as_aeronautical_data_spells_them(tmp_path):
+    (fence,) = load(tmp_path, feature(Floor="Surface", Ceiling="400' AGL")).fences
+    assert (fence.floor_cm, fence.top_cm) == (0, 12192)

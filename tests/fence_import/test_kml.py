@@ -76,3 +76,12 @@ def test_an_archive_that_unpacks_too_large_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(archives, "MAX_UNPACKED_BYTES", 1 << 20)
     with pytest.raises(UserError, match="unpacks to more than the limit of 1 MB"):
         load(tmp_path, as_zip({"doc.kml": KML + " " * (1 << 20)}))
+
+
+@pytest.mark.parametrize("name", ["more.KMZ", "zones.json", "files/airports.xls"])
+def test_a_member_that_may_hold_fences_is_listed_if_it_is_not_read(tmp_path, name):
+    loaded = load(tmp_path, as_zip({"doc.kml": KML, "icon.png": "", name: ""}))
+    alone = load(tmp_path, as_zip({"doc.kml": KML}))
+    assert loaded.fences == alone.fences
+    (listed,) = set(loaded.skipped) - set(alone.skipped)
+    assert f"{name}: unpack it" in listed

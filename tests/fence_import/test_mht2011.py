@@ -209,3 +209,25 @@ def test_e3_line_buffer_reaches_half_its_width_to_each_side(tmp_path):
     ]:
         assert area.contains(shapely.Point(GEOD.fwd(lon, lat, bearing, reach_m - 0.5)[:2]))
         assert not area.contains(shapely.Point(GEOD.fwd(lon, lat, bearing, reach_m + 0.5)[:2]))
+
+
+@pytest.mark.parametrize(
+    "spell", [lambda x, y: [x, y], lambda x, y: f"{x}, {y}", lambda x, y: [{"lng": x, "lat": y}]]
+)
+def test_points_as_table_21_words_them(tmp_path, spell):
+    corners = [(round(x * 1e7), round(y * 1e7)) for x, y in SQUARE]
+
+    def fences(point):
+        polygon = {"fence_type": 1, "bottom": [point(*corner) for corner in corners]}
+        return load(tmp_path, [polygon, circle(1, origin=point(*corners[0]))]).fences
+
+    assert fences(spell) == fences(lambda x, y: {"lng": x, "lat": y})
+
+
+@pytest.mark.parametrize("top", ["NONE", 0xFFFFFFFF])
+def test_no_ceiling_as_mht2008_writes_it(top):
+    assert parse_entry(circle(1, ht=top))[1].top_cm is None
+
+
+def test_a_radius_may_carry_its_unit(tmp_path):
+    assert airspace(tmp_path, 2, "116.3，39.9,500米").shape.radius_cm == 50000

@@ -159,3 +159,24 @@ def test_bad_tables_name_the_place_and_the_cause(content, message):
 def test_a_workbook_number_beyond_15_digits_does_not_look_exact():
     (row,) = parse_table(as_xlsx([["code"], [914403007084611234]]), "t", ["code"])
     assert row.text("code") == "9.14403007084611e+17"
+
+
+@pytest.mark.parametrize("text", ["33.9-", "33.9 -", "33.9－", "33 54-", "33°54'-", "33-54-12-S"])
+def test_a_trailing_minus_is_not_dropped(text):
+    with pytest.raises(ValueError, match="not a latitude"):
+        parse_degrees(text, "lat")
+
+
+@pytest.mark.parametrize("separator", [",", "\t", "，"])
+def test_points_need_no_header(separator, capsys):
+    text = "\n39.5,116.25,7\n" * 150
+    rows = parse_table(text.replace(",", separator).encode(), "f", ["lat", "lon"], ["h", "v"])
+    assert [(row.position(), row.number("h")) for row in rows] == [((39.5, 116.25), 7)] * 150
+    assert rows[0].line == 2
+    assert "taken as lat,lon,h\n" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("text", ["y,x\n39.5,116.25", "1,39.5,116.25"])
+def test_columns_are_not_guessed_under_other_names_or_beside_others(text):
+    with pytest.raises(UserError, match="header has no column"):
+        parse_table(text.encode(), "f", ["lat", "lon"])

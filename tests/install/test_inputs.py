@@ -10,11 +10,11 @@ from cryptography.hazmat.primitives import serialization
 from kiteline_tools.config import load_settings
 from kiteline_tools.errors import UserError
 from kiteline_tools.install import serial_port
-from kiteline_tools.install.certificates import tls_files
+from kiteline_tools.install.certificates import MAX_CERTIFICATES, tls_files
 from kiteline_tools.install.fleet import Fleet
 from support.installer import MANUFACTURER, write_config
 from support.pki import Authority
-from support.run import kiteline
+from support.run import kiteline, micropython
 
 
 def fleet(tmp_path, text, encoding="utf-8"):
@@ -129,7 +129,10 @@ def test_a_bad_tls_file_is_named(tmp_path, name, data, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (("--set", "broker.url=mqtts://localhost"), "broker.ca_file: is missing"),
+        (
+            ("--set", "broker.url=mqtts://localhost", "--set", "broker.ca_file=no"),
+            "no: cannot read",
+        ),
         (("--fences", "kiteline.toml"), "not a fence blob"),
         ((), "cannot open the port"),
     ],
@@ -138,6 +141,17 @@ def test_files_are_checked_before_the_port_is_opened(tmp_path, options, message)
     write_config(tmp_path)
     arguments = "provision", "--board", "t-a7670g", "--port", tmp_path / "none", *options
     assert message in kiteline(*arguments, cwd=tmp_path, ok=False).stderr
+
+
+def test_mqtts_with_no_ca_file_trusts_public_cas_that_micropython_can_load(tmp_path, capsys):
+    ca = tls_files(load_settings(write_config(tmp_path, "mqtts://localhost")).broker)["ca.pem"]
+    assert "no broker.ca_file" in capsys.readouterr().err
+    roots = x509.load_pem_x509_certificates(ca)
+    assert any("ISRG Root X1" in root.subject.rfc4514_string() for root in roots)
+    assert len(roots) <= MAX_CERTIFICATES
+    ders = [root.public_bytes(serialization.Encoding.DER) for root in roots]  # unix reads no PEM
+    load = "tls.SSLContext(tls.PROTOCOL_TLS_CLIENT).load_verify_locations"
+    assert micropython(f"import tls; print(len([{load}(d) for d in {ders}]))") == f"{len(roots)}\n"
 
 
 def plug_in(monkeypatch, *vendors):

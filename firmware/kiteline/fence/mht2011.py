@@ -20,6 +20,7 @@ AIRPORT_POINTS = ("A1", "A2", "C2", "B2", "B3", "C3", "A3", "A4", "C4", "B4", "B
 AIRPORT_RADIUS_CM = 707000  # MH/T 2008, 4.2.2
 
 _MAX_INT32 = 0x7FFFFFFF
+_NO_TOP = (None, "NONE", 0xFFFFFFFF)  # as MH/T 2008 writes it
 
 
 class Incomplete(ValueError):
@@ -41,7 +42,8 @@ def parse_entry(entry: "Any") -> "tuple[int | None, Fence | None]":
     for name in ("spatial", "shape"):
         if fields.get(name) is not None:
             fields.update(_object(fields[name], name))
-    top_cm = _integer(_first(fields, "ht", "height") or 0, "ht", 0, _MAX_INT32)
+    top = _first(fields, "ht", "height")
+    top_cm = 0 if top in _NO_TOP else _integer(top, "ht", 0, _MAX_INT32)
     return fence_id, Fence(
         _shape(fields),
         str(_first(entry, "name") or ""),
@@ -108,7 +110,7 @@ def _points(items: "list[Any]", name: str) -> "list[Point]":
     """Longitudes are unwrapped, so that each edge takes the short way round."""
     points: "list[Point]" = []
     for item in items:
-        item = _object(item, "a point of " + name)
+        item = _object(_named(item), "a point of " + name)
         lat_e7 = _integer(item.get("lat"), "lat (degrees x 1e7)", -1800000000, 1800000000)
         lon_e7 = _integer(
             _first(item, "lng", "lon"), "lng (degrees x 1e7)", -1800000000, 1800000000
@@ -121,6 +123,15 @@ def _points(items: "list[Any]", name: str) -> "list[Point]":
     if points and 0 < max(max(abs(lat), abs(lon)) for lat, lon in points) <= 180:
         raise ValueError("%s is in whole degrees, not degrees x 1e7" % name)
     return points
+
+
+def _named(point: "Any") -> "Any":
+    """Table 21 calls a point an array of lng and lat, and a string; the annex has an object."""
+    if isinstance(point, str):
+        point = point.strip("[]() ").split(",")
+    if isinstance(point, list) and len(point) == 2:
+        return {"lng": point[0], "lat": point[1]}
+    return point[0] if isinstance(point, list) and len(point) == 1 else point
 
 
 def _windows(fields: "dict[str, Any]") -> "list[tuple[int, int]]":

@@ -64,7 +64,7 @@ def _interview(values: dict[str, Any]) -> None:
         if key not in values:
             values[key] = terminal.ask(question, check)
     if endpoint(_validate(values).broker.url).tls and "broker.ca_file" not in values:
-        values["broker.ca_file"] = terminal.ask("The broker's CA file (Enter if later)", _file)
+        values["broker.ca_file"] = terminal.ask("The broker's CA file (Enter if public)", _file)
     if "broker.username" not in values:
         values["broker.username"] = terminal.ask("User name at the broker (Enter if none)")
     if values["broker.username"] and "broker.password" not in values:
@@ -90,8 +90,6 @@ def _report_gaps(settings: Settings) -> None:
     broker = settings.broker
     if broker.url == NO_BROKER:
         say("Set broker.url in the file before provisioning")
-    elif endpoint(broker.url).tls and not broker.ca_file:
-        say("Set broker.ca_file in the file before provisioning")
     else:
         tls_files(broker)
 

@@ -117,7 +117,7 @@ def _point(lon_text: str, lat_text: str) -> Point:
 
 
 def _centimetres(metres: str) -> int:
-    length_cm = round(parse_number(metres) * 100)
+    length_cm = round(parse_number(metres.rstrip("mM米 ")) * 100)
     if length_cm <= 0:
         raise ValueError(f"a radius or width of {metres} m is not above zero")
     return length_cm

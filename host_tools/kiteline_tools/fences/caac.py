@@ -14,6 +14,7 @@ _POINT_HEADINGS = [name.lower() for name in AIRPORT_POINTS]
 _NAME_HEADINGS = ("名称|^机场$|name|^airport$", "代码|icao|^code$", "跑道(号|编号|$)|runway|rwy")
 _RADIUS_HEADING = "半径|radius"
 _HEADINGS_TO_RECOGNISE = 6
+_NUMBERS_IN_A_RUNWAY = 24
 _BLANK = {"", "-", "--", "/", "无"}
 
 
@@ -28,6 +29,8 @@ def read_sheet(sheet: Sheet, source: Source) -> None:
     above = ["", ""]
     for number, cells in sheet.lines:
         cells = cells + [""] * (columns.count - len(cells))
+        if len(re.findall(r"\d+", cells[0])) >= _NUMBERS_IN_A_RUNWAY and not any(cells[1:]):
+            raise UserError(f"{sheet.place}, line {number}: its separator is not the header's")
         if is_header(cells) or _is_caption(cells, columns):
             continue
         *airport, runway = (cells[at] if at is not None else "" for at in columns.names)

@@ -24,6 +24,8 @@ from kiteline_tools.textfiles import decode, is_wide_text, read_bytes
 
 _FORMATS = "GeoJSON, KML, KMZ, MH/T 2011 JSON, MH/T 2008 records, grid codes or CAAC's table"
 _SAMPLE_BYTES = 4096
+_READ_MEMBERS = (".kml", ".geojson")
+_LISTED_MEMBERS = (".kmz", ".zip", ".json", ".csv", ".xls", ".xlsx", ".shp", ".bin", ".dat")
 _FOREIGN = {
     b"\x00\x00\x27\x0a": "a shapefile; convert it to GeoJSON in WGS-84",
     b"SQLite format 3": "a database; for grid cells, save what `kiteline grid query` prints",
@@ -95,20 +97,22 @@ def _merge(entries: list[Entry], result: FenceSet) -> None:
 
 
 def _sources(data: bytes, label: str, datum: Datum) -> Iterator[Source]:
-    members = [(label, data)]
-    if is_zip(data) and not is_workbook(data):
-        members = [(f"{label}, {name}", part) for name, part in unpack(data, label, _is_member)]
-        if not members:
-            raise UserError(f"{label}: the archive holds no KML or GeoJSON file")
+    is_archive = is_zip(data) and not is_workbook(data)
+    members = unpack(data, label, _may_hold_fences) if is_archive else [("", data)]
+    if not members:
+        raise UserError(f"{label}: the archive holds no KML or GeoJSON file")
     for name, content in members:
-        source = Source(name, datum)
-        _read(content, source)
+        source = Source(f"{label}, {name}" if name else label, datum)
+        if name.lower().endswith(_LISTED_MEMBERS):
+            source.skipped.append(f"{source.label}: unpack it, and build from it as well")
+        else:
+            _read(content, source)
         source.close()
         yield source
 
 
-def _is_member(name: str) -> bool:
-    return name.endswith((".kml", ".geojson")) and not name.startswith("__macosx/")
+def _may_hold_fences(name: str) -> bool:
+    return name.endswith(_READ_MEMBERS + _LISTED_MEMBERS) and not name.startswith("__macosx/")
 
 
 def _read(data: bytes, source: Source) -> None:
@@ -116,7 +120,7 @@ def _read(data: bytes, source: Source) -> None:
         if data.startswith(magic):
             raise UserError(f"{source.label}: this is {advice}")
     if is_workbook(data):
-        _read_table(read_sheets(data, source.label, caac.is_header), source)
+        _read_workbook(data, source)
     elif is_blob(data):
         source.always_wgs84("a blob")
         source.version = open_blob(data, source.label).version
@@ -128,6 +132,19 @@ def _read(data: bytes, source: Source) -> None:
         raise UserError(f"{source.label}: a binary file, but no workbook, KMZ or MH/T 2008 record")
     else:
         _read_text(decode(data, source.label), source)
+
+
+def _read_workbook(data: bytes, source: Source) -> None:
+    sheets = read_sheets(data, source.label, caac.is_header)
+    if any(sheet.header for sheet in sheets) or not holds_cells(_as_text(sheets)):
+        _read_table(sheets, source)
+    else:
+        _read_cells(_as_text(read_sheets(data, source.label, lambda _: True)), source)
+
+
+def _as_text(sheets: list[Sheet]) -> str:
+    rows = (row for s in sheets for row in [s.header or [], *map(itemgetter(1), s.lines)])
+    return "\n".join(",".join(row) for row in rows)
 
 
 def _read_text(text: str, source: Source) -> None:

@@ -64,7 +64,9 @@ _MEANINGS = {
 _RANKS = {key: rank for rank, key in enumerate(_MEANINGS)}
 _LOOSE_TOPS = {"height", "maxheight", "heightmax", "高度"}  # could be a building's, or a limit
 _NO_VALUE = {"", "none", "null", "na", "nan", "无"}
-_NO_LIMIT = {"unl", "unlimited", "inf", "infinity", "无限高", "不限", "sfc", "gnd", "地面"}
+_NO_LIMIT = {"unl", "unlimited", "inf", "infinity", "无限高", "不限"}
+_GROUND = {"sfc", "surface", "gnd", "ground", "地面", "地表"}
+_VAGUE_KEYS = {"start", "end", "times", "windows", "height"}  # "end": "west gate" is not a time
 _SOUNDS_IMPORTANT = re.compile(
     "alt|height|elev|limit|ceil|floor|radius|time|date|valid|高|时间|日期"
 )
@@ -83,7 +85,9 @@ class Properties:
             if value is None or value in ([], {}) or (isinstance(value, str) and not value.strip()):
                 continue
             meaning, unit = _MEANINGS.get(keyword(key), ("", ""))
-            if meaning and meaning not in self._found:
+            if keyword(key) in _VAGUE_KEYS and _is_prose(value):
+                self._unread.append(key)
+            elif meaning and meaning not in self._found:
                 self._found[meaning] = (key, unit, value)
             elif re.search("ref|datum|基准", keyword(key)) and _SEA_LEVEL.search(str(value)):
                 self._above_sea = True
@@ -119,7 +123,7 @@ class Properties:
         key, key_unit, value = self._found[meaning]
         text = re.sub(r" ?(agl|真高)$", "", plain(str(value)).lower())
         digits, unit = re.findall(r"^(.*?) ?([^\d\s.,]*)$", text)[0]
-        unit = unit or key_unit or keyword(str(self.get("unit") or "m"))
+        unit = unit.replace("'", "ft") or key_unit or keyword(str(self.get("unit") or "m"))
         if unit not in _METRES or not digits:
             raise ValueError(f"{key} is {quoted(value)}, which is not a length such as 120 m")
         number = _number(key, digits) if isinstance(value, str) else float(value)
@@ -135,7 +139,7 @@ class Properties:
 
     def _height_cm(self, meaning: str) -> int | None:
         value = self.get(meaning)
-        if value is None or keyword(str(value)) in _NO_VALUE | _NO_LIMIT:
+        if value is None or keyword(str(value)) in _NO_VALUE | _NO_LIMIT | _GROUND:
             return None
         key = self._found[meaning][0]
         if self._above_sea or isinstance(value, dict) or _SEA_LEVEL.search(str(value)):
@@ -193,6 +197,11 @@ class Properties:
         ):
             self._source.note("took times with no offset as UTC; for Beijing time add +08:00")
         return value
+
+
+def _is_prose(value: Any) -> bool:
+    is_wordy = isinstance(value, str) and not re.search(r"\d", value)
+    return is_wordy and keyword(plain_time(value)) not in _NO_VALUE | _NO_LIMIT
 
 
 def plain_time(value: Any) -> Any:

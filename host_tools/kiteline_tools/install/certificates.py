@@ -1,18 +1,29 @@
 """The TLS files, checked here and rewritten as the plain PEM that the module's mbedTLS reads."""
 
+import re
 from datetime import UTC, datetime
 from pathlib import Path
 
+import certifi
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 
 from kiteline_tools.errors import UserError
+from kiteline_tools.output import say
 from kiteline_tools.settings import Broker, endpoint
 from kiteline_tools.textfiles import decode, read_bytes
 
 MAX_CERTIFICATES = 8  # each is parsed into RAM for every connection
+PUBLIC_CAS = (  # there is no room for a whole bundle
+    "ISRG Root X1",
+    "ISRG Root X2",
+    "DigiCert Global Root G2",
+    "GlobalSign Root CA - R3",
+    "USERTrust RSA Certification Authority",
+    "Amazon Root CA 1",
+)
 
 _PEM = serialization.Encoding.PEM
 _DER_START = b"\x30\x82", b"\x30\x81"
@@ -22,16 +33,22 @@ def tls_files(broker: Broker) -> dict[str, bytes]:
     """By their names on the module. There are none for mqtt://."""
     if not endpoint(broker.url).tls:
         return {}
-    if not broker.ca_file:
-        raise UserError(
-            "broker.ca_file: is missing. The module has no CAs of its own, so mqtts:// needs the"
-            " certificate of the CA that signed the broker's"
-        )
-    files = {"ca.pem": _as_pem(_certificates(Path(broker.ca_file)))}
+    authorities = _certificates(Path(broker.ca_file)) if broker.ca_file else _public_authorities()
+    files = {"ca.pem": _as_pem(authorities)}
     if broker.cert_file:
         chain = _certificates(Path(broker.cert_file))
         files |= {"client.pem": _as_pem(chain), "client.key": _key(Path(broker.key_file), chain[0])}
     return files
+
+
+def _public_authorities() -> list[x509.Certificate]:
+    """Those of PUBLIC_CAS that Mozilla still trusts."""
+    say(
+        "Warning: there is no broker.ca_file, so the module trusts only a few public CAs."
+        " Set it if the broker's certificate is private or self-signed"
+    )
+    roots = re.findall(r'# Label: "(.*?)"(.*?END CERTIFICATE-----)', certifi.contents(), re.DOTALL)
+    return [x509.load_pem_x509_certificate(pem.encode()) for n, pem in roots if n in PUBLIC_CAS]
 
 
 def _as_pem(certificates: list[x509.Certificate]) -> bytes:
