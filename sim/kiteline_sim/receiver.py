@@ -2,6 +2,7 @@
 
 import random
 import re
+import statistics
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ _TIMED_SENTENCE = re.compile(rb"\$(..(GGA|RMC),([\d.]*),[^$*]{0,160})\*([0-9A-Fa
 _YEAR_2008_MS = 1_199_145_600_000
 _UNDATED_MS = 1_767_225_600_000  # 2026-01-01, for a capture that never gives a date
 _LEAP_MS = 60_000
+_STRAY_MS = 2000
 
 
 @dataclass(frozen=True)
@@ -122,15 +124,24 @@ def _epochs(data: bytes) -> Iterator[tuple[int | None, int]]:
         kinds.add(kind)
 
 
+def _step_ms(before: int | None, clock: int | None) -> int:
+    return 1000 if before is None or clock is None else (clock - before) % _DAY_MS
+
+
 def _offsets_ms(clocks: list[int | None]) -> list[int]:
     """Time from the capture's start. A leap counts only if the next epoch follows on from it."""
-    offsets = [0]
-    for before, clock, after in zip(clocks, clocks[1:], [*clocks[2:], None], strict=False):
-        step_ms = 1000 if before is None or clock is None else (clock - before) % _DAY_MS
-        borne_out = clock is not None and after is not None and (after - clock) % _DAY_MS < _LEAP_MS
+    offsets, before = [0], clocks[0]
+    for clock, after in zip(clocks[1:], [*clocks[2:], None], strict=False):
+        step_ms, next_ms = _step_ms(before, clock), _step_ms(before, after)
+        late = step_ms >= _DAY_MS - _STRAY_MS
+        if late or (0 < next_ms <= _STRAY_MS < step_ms and after is not None):
+            offsets.append(offsets[-1])  # a stray, which the capture's time does not follow
+            continue
+        borne_out = after is not None and _step_ms(clock, after) < _LEAP_MS
         if step_ms > _DAY_MS // 2 or (step_ms > _LEAP_MS and not borne_out):
             step_ms = 1000
         offsets.append(offsets[-1] + step_ms)
+        before = clock
     return offsets
 
 
@@ -159,15 +170,16 @@ class Capture:
 
 
 def _first_ms(pieces: list[bytes], offsets: list[int]) -> int:
-    reader = NmeaReader()
+    """By what most of the capture says, since a receiver's first dates may be wrong."""
+    reader, claims = NmeaReader(), []
     for piece, offset_ms in zip(pieces, offsets, strict=True):
         for fix in reader.feed(piece) + reader.flush():
             if fix.time_ms is not None:
                 # The module goes by its provisioning date. The simulator has only the capture,
                 # and takes one that claims to be older than 2008 for a week rollover.
                 rollovers = max(0, -((fix.time_ms - _YEAR_2008_MS) // ROLLOVER_MS))
-                return fix.time_ms + rollovers * ROLLOVER_MS - offset_ms
-    return _UNDATED_MS
+                claims.append(fix.time_ms + rollovers * ROLLOVER_MS - offset_ms)
+    return statistics.median_high(claims or [_UNDATED_MS])
 
 
 class Replay:

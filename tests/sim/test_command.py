@@ -65,8 +65,8 @@ def test_capture_at_any_rate_and_with_a_week_rollover(tmp_path, rate_hz, early_m
 
 
 def test_a_date_before_provisioning_makes_no_record(tmp_path, track):
-    kiteline("sim", track, "--out", tmp_path, "--provisioned", "2027-06-01")
-    assert records(tmp_path) == []
+    done = kiteline("sim", track, "--out", tmp_path, "--provisioned", "2027-06-01")
+    assert records(tmp_path) == [] and "No record was made" in done.stderr
 
 
 def test_real_capture_is_reported_fix_for_fix(tmp_path):

@@ -86,6 +86,8 @@ class FlightTracker:
         sample = self._sample(fix)
         if not self.flight:
             return records + self._on_ground(sample)
+        if sample.time_ms < self.flight.time_ms:  # the flight began under a wrong date
+            return self._end() + self._begin([sample])
         if self._has_landed(sample):
             return self._end()
         return self._report(self.flight, [sample])
@@ -111,7 +113,7 @@ class FlightTracker:
             return self._end()
         if self._course_ddeg is None:
             self._course_ddeg = last.course_ddeg
-        self.flight, self._landing = last.flight, LandingDetector(last.flight, 0)
+        self.flight, self._landing = last.flight, LandingDetector(last.flight)
         return []
 
     def _on_ground(self, sample: Sample) -> list[Record]:
@@ -121,14 +123,14 @@ class FlightTracker:
             flying = True
         elif pilot and pilot.armed is False:
             flying = False  # carried, or driven
-        if not (flying or self._always):
-            return []
-        samples = self._takeoff.lead_up()
+        return self._begin(self._takeoff.lead_up()) if flying or self._always else []
+
+    def _begin(self, samples: list[Sample]) -> list[Record]:
         first = samples[0]
         token = _token(self._entropy(), first.time_ms)
         alt_cm = next((kept.alt_cm for kept in samples if kept.alt_cm is not None), None)
         flight = Flight(self._identity, token, first.time_ms, first.lat_e7, first.lon_e7, alt_cm)
-        self.flight, self._landing = flight, LandingDetector(flight, self._takeoff.wander_cm())
+        self.flight, self._landing = flight, LandingDetector(flight, self._takeoff.climb.noise_cm)
         self._takeoff = TakeoffDetector()
         return self._report(flight, samples)
 

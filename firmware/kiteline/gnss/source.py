@@ -26,6 +26,7 @@ class FixSource:
         self._heard_ms: int | None = None
         self._fix_ms = 0
         self._slot = -1
+        self._thinned: Fix | None = None  # the last slot's, with an altitude
 
     def poll(self, now_ms: int) -> "list[Fix]":
         """The fixes since the last call. One whose date is in doubt has no time."""
@@ -45,8 +46,13 @@ class FixSource:
     def _trust(self, fix: "Fix", now_ms: int) -> bool:
         slot = (now_ms if fix.time_ms is None else fix.time_ms) // _SLOT_MS
         if slot == self._slot:
+            if fix.alt_cm is not None:
+                self._thinned = fix
             return False
-        self._slot = slot
+        # GGA may come less often than RMC, and never first in its slot.
+        if fix.alt_cm is None and self._thinned and 0 < slot - self._slot <= 2:
+            fix.alt_cm, fix.geoid_cm = self._thinned.alt_cm, self._thinned.geoid_cm
+        self._slot, self._thinned = slot, None
         if fix.time_ms is not None:
             fix.time_ms = self._wall.hear_gnss(fix.time_ms)
         if not self._motion.accept(fix, now_ms):

@@ -141,6 +141,11 @@ def sim(
         result = simulate(scenario, show)
     write_outputs(result, out, track.name, read_fences(blob) if blob else [])
     say(f"{describe(result)}\nReport: {out / 'report.html'}")
+    if not result.written:
+        say(
+            "No record was made. That takes a take-off (or --set flight.detect=always), and fixes"
+            " whose date, from RMC, is not before provisioning."
+        )
     if owed := result.summary()["undelivered"]:
         cause = result.board["link_error"] or "they were never acknowledged"
         raise UserError(f"{owed} records are still in the journal, undelivered: {cause}")
