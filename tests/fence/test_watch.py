@@ -80,7 +80,9 @@ def test_the_seconds_count_down():
     assert seconds == [None, *range(49, 40, -1)]
 
 
-@pytest.mark.parametrize(("distance", "speed"), [(40, 2), (200, 10), (1500, 60), (4000, 150)])
+@pytest.mark.parametrize(
+    ("distance", "speed"), [(20, 1), (40, 2), (200, 10), (1500, 60), (4000, 150)]
+)
 def test_a_sudden_start_is_announced_at_the_second_fix(distance, speed):
     flight = Flight(NORTH)
     flight.stay(50, 0, -distance)
@@ -89,8 +91,8 @@ def test_a_sudden_start_is_announced_at_the_second_fix(distance, speed):
 
 def test_a_slow_start_is_announced_at_the_third_fix():
     flight = Flight(NORTH)
-    flight.stay(50, 0, -20)
-    assert [flight.fix(0, i - 20, 1) for i in range(3)] == [CLEAR, CLEAR, WARN30]
+    flight.stay(50, 0, -10)
+    assert [flight.fix(0, i / 2 - 10, 0.5) for i in range(3)] == [CLEAR, CLEAR, WARN30]
 
 
 def test_starting_inside_alerts_at_the_second_fix():
@@ -175,6 +177,16 @@ def test_noise_about_a_threshold_does_not_chatter(distance, level):
     for _ in range(300):
         flight.fix(0, -distance, rng.gauss(10, 0.4))
     assert flight.changes() in ([level], [level - 1, level])
+
+
+def test_weaving_along_an_edge_keeps_one_warning_until_the_aircraft_turns_away():
+    flight = Flight(NORTH)
+    for i in range(300):
+        flight.fix(i * 8 - 2000, -15, 8, 90 + 6 * math.sin(i / 3.2))
+    assert flight.changes().count(CLEAR) == 1 and flight.watch.level == WARN30
+    assert flight.stay(20, 400, -15) == CLEAR
+    flight.stay(40, 400, -15)
+    assert flight.stay(2, 400, -15, 5) == WARN30 and flight.stay(5, 400, -15) == CLEAR
 
 
 def test_noise_at_rest_beside_a_fence_and_under_one_raises_nothing():

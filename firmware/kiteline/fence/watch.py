@@ -3,7 +3,8 @@
 - A level rises when two successive fixes agree on it. The earlier agrees if its own countdown
   has reached that level by now, so a steady approach is announced at the first fix that is due.
 - A level falls once it has been clearly too high for five seconds of fixes: by five seconds to
-  conflict, or by eight metres from the fence.
+  conflict, or by eight metres from the fence. A warning that comes straight back, as it does to
+  one who weaves along an edge, then stays for twenty.
 - A slow velocity counts only while it is steady, because a receiver at rest reports noise.
 - Without a fix, or with a blob that cannot be read, no level falls. For half a minute without a
   fix, warnings still rise along the last course. Only a fix can say `inside`.
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from kiteline.gnss.fix import Fix
 
 _HOLD_MS = 5000
+_RELAPSE_MS, _RELAPSE_HOLD_MS = 30_000, 20_000
 _SLACK_MS = 5000
 _EXIT_MARGIN_CM = 800
 _HORIZON_S = (WARN60_MS + _SLACK_MS) // 1000
@@ -39,7 +41,7 @@ _COAST_MS = 30_000
 _MAX_SPEED_CMS = 30_000
 _MAX_JUMP_CM = 15_000  # for each second, begun or whole, between two fixes that agree
 _NOISE_CMS = 35  # slower than this is at rest
-_SURE_CMS = 150  # faster than this is motion, steady or not
+_SURE_CMS, _SURE_CLIMB_CMS = 90, 150  # faster than this is motion, steady or not
 _MAX_TRACKED = 16  # overlapping fences
 _PATH_HORIZON_MS = 600_000  # a path must avoid fences that become active within this time
 
@@ -68,6 +70,8 @@ class FenceWatch:
         self._last_ms = NEVER_MS  # time to conflict at the previous fix
         self._last_within: set[bytes] = set()
         self._too_high_ms = 0
+        self._hold_ms = _HOLD_MS
+        self._relapse_ms = 0  # for how much longer a rise would undo the last fall
         self._away_ms: dict[bytes, int] = {}  # for each breach, how long it has seemed over
         self._mean = [0, 0, 0]  # east, north and up, in cm/s
         self._empty: tuple[int, int, int] | None = None  # a place and a speed that reach no fence
@@ -142,13 +146,13 @@ class FenceWatch:
         """Zero a slow velocity that disagrees with the mean of those before it."""
         mean = self._mean
         east, north, up = motion.east >> 10, motion.north >> 10, motion.climb_cms
-        if _is_noise(east, north, mean[0], mean[1]):
+        if _is_noise(east, north, mean[0], mean[1], _SURE_CMS):
             motion.east = motion.north = 0
-        if _is_noise(up, 0, mean[2], 0):
+        if _is_noise(up, 0, mean[2], 0, _SURE_CLIMB_CMS):
             motion.climb_cms = 0
         for i, value in enumerate((east, north, up)):
             # Bounded, so that one wild velocity is soon forgotten.
-            mean[i] = (mean[i] + 3 * max(-_SURE_CMS, min(value, _SURE_CMS))) // 4
+            mean[i] = (mean[i] + 3 * max(-_SURE_CLIMB_CMS, min(value, _SURE_CLIMB_CMS))) // 4
 
     def _follow(self, motion: Motion, now_ms: int) -> None:
         self.usable = bool(self._layers)
@@ -160,7 +164,10 @@ class FenceWatch:
         readable = self.usable or not self._layers
         before = self.level
         agreed = level_at(max(nearest_ms, self._last_ms - step_ms)) if plausible else CLEAR
+        self._relapse_ms = max(0, self._relapse_ms - step_ms)
         if agreed > self.level:
+            relapse = self._relapse_ms and agreed != INSIDE
+            self._hold_ms = _RELAPSE_HOLD_MS if relapse else _HOLD_MS
             self.level, self._too_high_ms = agreed, 0
         elif self.level and readable:
             self._relax(0 if close and self.level == INSIDE else nearest_ms, step_ms)
@@ -210,9 +217,9 @@ class FenceWatch:
             self._too_high_ms = 0
             return
         self._too_high_ms += step_ms
-        if self._too_high_ms >= _HOLD_MS:
+        if self._too_high_ms >= self._hold_ms:
             self.level = min(self.level, _lenient_level(min(nearest_ms, self._last_ms) or 1))
-            self._too_high_ms = 0
+            self._too_high_ms, self._relapse_ms = 0, _RELAPSE_MS
 
     def _track(self, entering: set[bytes], staying: set[bytes], step_ms: int) -> None:
         """Each breach begins with two fixes inside, and ends as a level falls."""
@@ -252,7 +259,7 @@ class FenceWatch:
         if self.usable:
             self._empty = (fix.lat_e7, fix.lon_e7, speed_cms)
             self._previous = self._latest = None
-            self._fixes_to_look = 0
+            self._fixes_to_look = self._relapse_ms = 0
 
 
 def _holds(rule: Rule, motion: Motion) -> bool:
@@ -265,9 +272,9 @@ def _lenient_level(conflict_ms: int) -> int:
     return level_at(conflict_ms and max(1, conflict_ms - _SLACK_MS))
 
 
-def _is_noise(east: int, north: int, mean_east: int, mean_north: int) -> bool:
-    if abs(east) >= _SURE_CMS or abs(north) >= _SURE_CMS:
-        return False
+def _is_noise(east: int, north: int, mean_east: int, mean_north: int, sure_cms: int) -> bool:
     square = east * east + north * north
+    if square >= sure_cms * sure_cms:
+        return False
     off_east, off_north = east - mean_east, north - mean_north
     return square < _NOISE_CMS**2 or 9 * (off_east * off_east + off_north * off_north) > square
