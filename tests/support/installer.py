@@ -1,5 +1,7 @@
 """What an installer brings: a configuration, fences, and a journal with flights in it."""
 
+import functools
+
 from kiteline.fence.model import Fence, Polygon
 from kiteline.journal import Journal
 from kiteline.record import Flight, Identity, Record
@@ -22,6 +24,7 @@ def write_config(folder, url="mqtt://localhost", more=""):
     return path
 
 
+@functools.cache
 def journal_image(sectors, points=(30, 5), undelivered=3, serial=SERIAL):
     """A flight an hour, of that many points, south and west of zero. The last has not landed."""
     flash = blank(sectors)

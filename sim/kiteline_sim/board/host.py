@@ -82,6 +82,8 @@ class Board:
             self._paced_s = max(self._paced_s, earliest_s) + arguments[0] / 1000 / self._speed
         elif name == "interruptible":
             self._interruptible, self._interrupt_s = arguments[0], None
+            if not self._interruptible:
+                self._world.log_signals()  # at the console, time may not move for a while
         elif name == "hard_reset":
             self._reset("hard")
         elif name == "soft_reset":

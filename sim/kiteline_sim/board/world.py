@@ -52,7 +52,7 @@ class World:
         self._modem.ppp.active(False)
 
     def advance(self, duration_ms: int) -> None:
-        self._log_signals()
+        self.log_signals()
         last_ms, self.time_ms = self.time_ms, self.time_ms + duration_ms
         at_s = -1e9 if self._zero_ms is None else (self.time_ms - self._zero_ms) / 1000
         self._active = {fault.kind for fault in self._faults if fault.from_s <= at_s < fault.to_s}
@@ -75,7 +75,7 @@ class World:
             return track.at(track.start_ms)
         return track.at(min(track.end_ms, track.first_ms + time_ms - self._zero_ms))
 
-    def _log_signals(self) -> None:
+    def log_signals(self) -> None:
         for name, (freq_hz, duty_pct) in self._signals.items():
             if self._logged[name] != (freq_hz, duty_pct):
                 self._logged[name] = (freq_hz, duty_pct)
