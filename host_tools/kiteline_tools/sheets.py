@@ -51,6 +51,8 @@ def text_sheet(text: str, place: str, is_header: IsHeader) -> Sheet:
     attempts = []
     for separator in _SEPARATORS:
         sheet = _sheet(place, _csv_lines(text, separator, place), is_header)
+        if sheet.header and separator == " " and re.search("[,;，；]", "".join(sheet.header)):
+            sheet = Sheet(place, None, [])  # one word of a longer heading
         if sheet.header:
             lines = [(n, _resplit(cells, separator, len(sheet.header))) for n, cells in sheet.lines]
             return sheet._replace(lines=lines)

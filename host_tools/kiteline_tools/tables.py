@@ -40,6 +40,7 @@ class Row:
     line: int
     cells: Mapping[str, str]  # by column; an optional column that the table lacks is absent
     decimal_comma: bool = False
+    unused: Sequence[str] = ()  # the headings of the table's other columns
 
     @property
     def place(self) -> str:
@@ -100,6 +101,13 @@ def read_table(
     A table that requires only `lat` and `lon` needs no header, if its columns are in this order.
     """
     return parse_table(read_bytes(path), str(path), required, optional, aliases)
+
+
+def say_unused(rows: Sequence[Row]) -> None:
+    """For tables in which an optional column under another name would change the result."""
+    for file, unused in {row.file: row.unused for row in rows}.items():
+        if unused:
+            say(f"{file}: these columns were not used: {', '.join(map(quoted, unused))}")
 
 
 def parse_table(
@@ -164,7 +172,8 @@ def _rows(sheet: Sheet, spellings: Mapping[str, list[str]]) -> list[Row]:
             records.append((number, values))
     texts = (text for _, values in records for text in values.values() if "," in text)
     decimal_comma = any(_DECIMAL_COMMA.fullmatch(text) for text in texts)
-    return [Row(sheet.place, number, values, decimal_comma) for number, values in records]
+    unused = [cell for at, cell in enumerate(header) if cell and at not in columns.values()]
+    return [Row(sheet.place, n, values, decimal_comma, unused) for n, values in records]
 
 
 def _columns(place: str, header: list[str], spellings: Mapping[str, list[str]]) -> dict[str, int]:

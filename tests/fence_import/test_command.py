@@ -249,6 +249,8 @@ def test_grid_codes_in_a_workbook_equal_those_in_text(tmp_path):
     assert load(tmp_path, workbook).fences == load(tmp_path, as_csv(rows)).fences
 
 
-def test_check_says_when_a_speed_has_no_course(tmp_path, blob):
-    (tmp_path / "p").write_text("lat,lon,speed_mps\n1,2,10")
-    assert "no course_deg" in kiteline("fence", "check", blob, "--points", tmp_path / "p").stderr
+def test_check_says_what_it_could_not_use(tmp_path, blob):
+    (tmp_path / "p").write_text("lat,lon,speed_mps,yaw\n1,2,10,90")
+    said = kiteline("fence", "check", blob, "--points", tmp_path / "p").stderr
+    assert "no course_deg" in said
+    assert "not used: 'yaw'" in said

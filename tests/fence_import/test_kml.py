@@ -85,3 +85,15 @@ def test_a_member_that_may_hold_fences_is_listed_if_it_is_not_read(tmp_path, nam
     assert loaded.fences == alone.fences
     (listed,) = set(loaded.skipped) - set(alone.skipped)
     assert f"{name}: unpack it" in listed
+
+
+@pytest.mark.parametrize(
+    ("start", "item", "count", "message"),
+    [
+        ("<kml>", "<a/>", 2_000_001, "2,000,000 XML elements"),
+        ('{"a":[', "1,", 8_000_001, "8,000,000 JSON values"),
+    ],
+)
+def test_a_flood_that_holds_no_vertex_is_refused_unparsed(tmp_path, start, item, count, message):
+    with pytest.raises(UserError, match=message):
+        load(tmp_path, start + item * count)

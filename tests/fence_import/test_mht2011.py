@@ -231,3 +231,8 @@ def test_no_ceiling_as_mht2008_writes_it(top):
 
 def test_a_radius_may_carry_its_unit(tmp_path):
     assert airspace(tmp_path, 2, "116.3，39.9,500米").shape.radius_cm == 50000
+
+
+@pytest.mark.parametrize("code", [10001, 10001.0, "10001", " １０００１"])
+def test_success_in_any_spelling_is_not_a_refusal(tmp_path, code):
+    assert len(load(tmp_path, {"head": {}, "code": code, "data": [circle(1)]}).fences) == 1

@@ -54,6 +54,22 @@ def test_a_bad_row_is_named(tmp_path, rows, message):
         fleet(tmp_path, f"serial;manufacturer;registration\n{rows}\n")
 
 
+def test_usual_headings_are_read_and_any_other_is_named(tmp_path, capsys):
+    text = "Serial No.,Registration No.,Manufacturer code,Log-in\n"
+    (identity,) = fleet(
+        tmp_path, f'{text}\'007,UAS00000007,="{MANUFACTURER}",x'
+    ).identities.values()
+    assert identity["aircraft.serial"] == "007"
+    assert identity["aircraft.registration"] == "UAS00000007"
+    assert identity["aircraft.manufacturer"] == MANUFACTURER
+    assert capsys.readouterr().err.endswith("columns were not used: 'Log-in'\n")
+
+
+def test_one_word_of_a_heading_is_not_taken_for_the_column(tmp_path):
+    with pytest.raises(UserError, match="the header has no column serial"):
+        fleet(tmp_path, "Serial port,Owner\nCOM3,x")
+
+
 def test_a_workbook_whose_code_became_a_number(tmp_path):
     main = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
     links = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"

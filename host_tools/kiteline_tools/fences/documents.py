@@ -37,5 +37,5 @@ def _gather(value: Any, version: int, source: Source, key: str = "") -> Iterator
         # Beside one fence, everything is taken for a fence, so that none is passed over.
         are_fences = key == "fences" or any(is_geojson(item) or is_entry(item) for item in value)
         for item in value:
-            found = list(_gather(item, version, source))
+            found = list(_gather(item, version, source)) if isinstance(item, dict | list) else []
             yield from found or ([(version, item)] if are_fences else [])

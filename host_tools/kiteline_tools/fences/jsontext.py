@@ -11,6 +11,8 @@ from kiteline_tools.errors import UserError
 from kiteline_tools.fences.source import MAX_DEPTH, Source, check_vertex_count
 from kiteline_tools.notation import plain
 
+MAX_VALUES = 8_000_000  # room for the most vertices, with three coordinates each
+
 # Possessive, so that a string which never closes is scanned once.
 _STRING = r'"(?:[^"\\\n]++|\\.)*+"?'
 _COMMENT = r"//[^\n]*|/\*.*?(?:\*/|\Z)"
@@ -57,6 +59,8 @@ def parse_json(text: str, source: Source) -> list[Any]:
 
 def _check_size(text: str, place: str) -> None:
     bare = re.sub(rf"{_STRING}|{_COMMENT}", "", text, flags=re.DOTALL).encode(errors="replace")
+    if bare.count(b",") > MAX_VALUES:
+        raise UserError(f"{place}: more than the limit of {MAX_VALUES:,} JSON values")
     others = bytes(byte for byte in range(256) if byte not in b"[]{}")
     brackets = np.frombuffer(bare.translate(None, others), np.uint8)
     opens = (brackets == ord("[")) | (brackets == ord("{"))

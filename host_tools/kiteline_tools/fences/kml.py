@@ -12,6 +12,8 @@ from kiteline_tools.fences.geojson import FeatureReader
 from kiteline_tools.fences.source import MAX_DEPTH, Source, check_vertex_count
 from kiteline_tools.notation import plain
 
+MAX_ELEMENTS = 2_000_000
+
 _NOT_AREAS = {
     "NetworkLink": "it links to another file; build from that file as well",
     "GroundOverlay": "it is a picture, not a shape",
@@ -28,6 +30,8 @@ def is_kml(text: str) -> bool:
 
 
 def read_kml(text: str, source: Source) -> None:
+    if text.count("<") - text.count("</") > MAX_ELEMENTS:
+        raise UserError(f"{source.label}: more than the limit of {MAX_ELEMENTS:,} XML elements")
     lines: dict[Element, int] = {}
     root = _parse(text, source.label, lines)
     texts = [element.text or "" for element in root.iter("coordinates")]

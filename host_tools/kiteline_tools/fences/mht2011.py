@@ -24,7 +24,7 @@ def is_entry(value: Any) -> bool:
 
 def read_envelope(value: dict[str, Any], source: Source) -> int:
     """The fence version that an object states, or 0. A response that is a refusal is an error."""
-    code = str(value.get("code", _SUCCESS))
+    code = plain(str(value.get("code", _SUCCESS))).removesuffix(".0")
     if ("header" in value or "head" in value) and code != _SUCCESS:
         message = quoted(value.get("message", ""))
         raise UserError(f"{source.label}: the response is a refusal, code {code}: {message}")

@@ -9,7 +9,7 @@ from kiteline.fence.check import check
 from kiteline.fence.levels import LEVEL_NAMES
 from kiteline_tools.fences.rings import to_e7
 from kiteline_tools.output import say
-from kiteline_tools.tables import Row, read_table
+from kiteline_tools.tables import Row, read_table, say_unused
 
 # Each optional column: the checker's argument, its scale, and the values that make sense.
 _COLUMNS = {
@@ -24,7 +24,9 @@ _LAST_UNIX_S = 2**32
 
 def check_points(blob: Blob, path: Path, permitted: Sequence[str]) -> list[dict[str, Any]]:
     """A verdict a row. Every row is read first, so a bad one gives no partial answer."""
-    queries = [_query(row) for row in read_table(path, ("lat", "lon"), tuple(_COLUMNS))]
+    rows = read_table(path, ("lat", "lon"), tuple(_COLUMNS))
+    queries = [_query(row) for row in rows]
+    say_unused(rows)
     if any(query.get("speed_cms") and "course_ddeg" not in query for query in queries):
         say(f"{path}: rows with a speed but no course_deg were checked as if hovering")
     verdicts = (check(blob, permitted=permitted, **query) for query in queries)

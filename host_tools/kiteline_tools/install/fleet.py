@@ -6,19 +6,29 @@ from pathlib import Path
 
 from kiteline_tools import identifiers
 from kiteline_tools.errors import UserError
-from kiteline_tools.tables import Row, read_table
+from kiteline_tools.tables import Row, read_table, say_unused
 
 Identity = dict[str, str]  # configuration values, by dotted key
 
 _ALIASES = {
-    "serial": ("aircraft.serial", "serial number", "sn", "序列号", "产品序列号", "无人机序列号"),
-    "manufacturer": ("aircraft.manufacturer", "ManufactureID", "制造商代码", "统一社会信用代码"),
-    "registration": ("aircraft.registration", "UASID", "登记号", "实名登记号", "实名登记标志"),
+    "serial": (
+        *("aircraft.serial", "serial number", "serial no", "sn"),
+        *("序列号", "产品序列号", "无人机序列号"),
+    ),
+    "manufacturer": (
+        *("aircraft.manufacturer", "ManufactureID", "manufacturer id", "manufacturer code"),
+        *("credit code", "制造商代码", "厂商代码", "统一社会信用代码"),
+    ),
+    "registration": (
+        *("aircraft.registration", "UASID", "registration number", "registration no"),
+        *("registration mark", "登记号", "注册号", "实名登记号", "实名登记标志"),
+    ),
     "fc_serial": ("aircraft.fc_serial", "飞控序列号"),
     "username": ("broker.username", "user", "用户名"),
     "password": ("broker.password", "密码"),
 }
 _ROUNDED = re.compile(r"\d{15}0{3,}")  # Excel keeps 15 digits of a number
+_FORCED_TEXT = re.compile(r"""^'|^="|"$""")  # how exports keep Excel from doing that
 _SERIALS_SHOWN = 5
 
 
@@ -28,7 +38,8 @@ class Fleet:
         self._path = path
         self.identities: dict[str, Identity] = {}
         seen: dict[tuple[str, str], Row] = {}
-        for row in read_table(path, ["serial"], list(_ALIASES)[1:], _ALIASES):
+        rows = read_table(path, ["serial"], list(_ALIASES)[1:], _ALIASES)
+        for row in rows:
             identity = _identity(row)
             for column in "serial", "registration":
                 value = identity[f"aircraft.{column}"]
@@ -38,6 +49,7 @@ class Fleet:
             self.identities[identity["aircraft.serial"]] = identity
         if not self.identities:
             raise UserError(f"{path}: there is no aircraft under the header")
+        say_unused(rows)
 
     def known_serial(self, text: str) -> str:
         """Raises ValueError."""
@@ -75,6 +87,6 @@ def _identity(row: Row) -> Identity:
 
 def _cell(row: Row, column: str, check: Callable[[str], str]) -> str:
     try:
-        return check(row.text(column) if row.has(column) else "")
+        return check(_FORCED_TEXT.sub("", row.text(column)) if row.has(column) else "")
     except ValueError as error:
         raise row.error(column, error) from error
