@@ -198,6 +198,14 @@ def test_noise_at_rest_beside_a_fence_and_under_one_raises_nothing():
     assert flight.changes() == []
 
 
+def test_a_jittery_altitude_under_a_floor_warns_only_of_a_real_climb():
+    rng, flight = random.Random(3), Flight(box(-99, -99, 99, 99, floor_cm=12_000))
+    heights = [max(40, second - 260) + rng.gauss(0, 1.5) for second in range(335)]
+    for earlier, height in zip(heights, heights[2:], strict=False):
+        flight.fix(0, 0, height_m=height, climb_mps=(height - earlier) / 2)
+    assert not any(flight.levels[:298]) and flight.levels[315] >= WARN60
+
+
 def test_leaving_clears_and_coming_back_alerts_again():
     flight = Flight(NORTH)
     for _ in range(2):

@@ -74,6 +74,7 @@ class FenceWatch:
         self._relapse_ms = 0  # for how much longer a rise would undo the last fall
         self._away_ms: dict[bytes, int] = {}  # for each breach, how long it has seemed over
         self._mean = [0, 0, 0]  # east, north and up, in cm/s
+        self._climb = (0, 0, 0)  # the last, its slow mean, and its usual change from fix to fix
         self._empty: tuple[int, int, int] | None = None  # a place and a speed that reach no fence
         self._fixes_to_look = 0
 
@@ -105,6 +106,7 @@ class FenceWatch:
         speed_cms = min(fix.speed_cms or 0, _MAX_SPEED_CMS)
         velocity = (speed_cms, fix.course_ddeg, fix.climb_cms)
         motion = Motion(fix.lat_e7, fix.lon_e7, height_cm, *velocity, time_ms)
+        motion.climb_cms = self._smooth(motion.climb_cms)
         self._quieten(motion)
         self._follow(motion, now_ms)
         self._empty = None
@@ -141,6 +143,16 @@ class FenceWatch:
                 yield from motion.conflicts(blob, horizon_s, self._permitted, hidden_ids, margin_cm)
             except Exception:  # flash, heap or decay: show a fault, and go on to the other layers
                 self.usable = False
+
+    def _smooth(self, climb_cms: int) -> int:
+        """Climb is derived from altitudes. What their jitter can explain gives way to the mean."""
+        last_cms, mean_cms, jitter_cms = self._climb
+        stands_out = abs(climb_cms - mean_cms) >= 3 * jitter_cms
+        # Bounded, so that neither a wild fix nor a manoeuvre is taken for jitter.
+        change_cms = min(abs(climb_cms - last_cms), 3 * jitter_cms + _NOISE_CMS)
+        mean_cms += (climb_cms - mean_cms + 3) // 6
+        self._climb = climb_cms, mean_cms, jitter_cms + (change_cms - jitter_cms) // 8
+        return climb_cms if stands_out else mean_cms
 
     def _quieten(self, motion: Motion) -> None:
         """Zero a slow velocity that disagrees with the mean of those before it."""
