@@ -235,3 +235,17 @@ records = [({k: plain(v) for k, v in r.__dict__.items()}, sent) for r, sent in j
 print(json.dumps({"records": records, "dropped": journal.dropped, "backlog": journal.backlog}))
 """
     assert json.loads(micropython(script, FROZEN / "journal-v1.img")) == expected
+
+
+@pytest.mark.parametrize("then", ["sent again", "given up"])
+def test_a_delivery_mark_that_loses_a_bit_does_not_upset_the_backlog(then):
+    records = made_up_records(900)
+    flash, journal = filled(3, records[:10])
+    journal.mark_delivered([0, 1])
+    flash.image[26] |= 1  # record 0 now looks undelivered
+    if then == "sent again":
+        journal.mark_delivered([0])
+    else:
+        for record in records[10:]:
+            journal.append(record)
+    assert journal.backlog == len(owed(journal)) == Journal(flash).backlog

@@ -8,7 +8,15 @@ it held, is one atomic write.
 
 from array import array
 
-from kiteline.journal.sector import MAX_RECORDS, SECTOR_BYTES, JournalError, Reader, Sector
+from kiteline.journal.sector import (
+    DELIVERED,
+    MAX_RECORDS,
+    SECTOR_BYTES,
+    UNSENT,
+    JournalError,
+    Reader,
+    Sector,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -115,6 +123,16 @@ class Journal:
         self.dropped += lost
         self.backlog -= lost
         self._head, self._writable = Reader(sector), True
+        if lost and Sector(self._flash, spare).touched:
+            self._recount()
+
+    def _recount(self) -> None:
+        """A mark that has lost a bit shows a record as owed that was never counted so."""
+        self.backlog = 0
+        for index in self._order:
+            if self._states[index] == _OWED:
+                sector = Sector(self._flash, index)
+                self.backlog += sector.pending(self._count(sector))
 
     def _choose_spare(self) -> tuple[int, int]:
         """The sector to give up, and how many undelivered records go with it."""
@@ -149,7 +167,7 @@ class Journal:
 
     def _count(self, sector: Sector) -> int:
         head = self._head
-        return head.count if head and head.sector is sector else sector.count()
+        return head.count if head and head.sector.index == sector.index else sector.count()
 
     def mark_delivered(self, seqs: list[int]) -> None:
         """A record that is already marked, or has been dropped since, is passed over."""
@@ -161,9 +179,12 @@ class Journal:
             count = self._count(sector)
             first, end = sector.first_seq, sector.first_seq + count
             for seq in seqs:
-                if first <= seq < end and not sector.is_delivered(seq):
+                mark = sector.mark(seq) if first <= seq < end else DELIVERED
+                if mark != DELIVERED:
                     sector.mark_delivered(seq)
                     self.backlog -= 1
+                    if mark != UNSENT:
+                        self._recount()
             self._settle(sector, count)
             seqs = [seq for seq in seqs[1:] if not first <= seq < end]
 
@@ -183,7 +204,7 @@ class Journal:
             while self._is_current(sector):
                 record = reader.next()
                 if record:
-                    yield None if sector.is_delivered(record.seq) else record
+                    yield None if sector.mark(record.seq) == DELIVERED else record
                 elif self._head and self._head.sector.serial == serial:
                     self._writable = self._writable and reader.count == self._head.count
                     yield None
@@ -221,7 +242,7 @@ class Journal:
         for index in self._order:
             reader = Reader(Sector(self._flash, index))
             while record := reader.next():
-                yield record, reader.sector.is_delivered(record.seq)
+                yield record, reader.sector.mark(record.seq) == DELIVERED
 
 
 def _last(reader: Reader) -> "Record | None":

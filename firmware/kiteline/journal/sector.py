@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 SECTOR_BYTES = 4096
 MAX_RECORDS = 448
 VERSION = 1
+DELIVERED, UNSENT = 0, 3  # marks
 
 _MAGIC = b"KJ"
 _HEADER = "<2sBIIIH"  # magic, version, serial, first_seq, dropped, spare; then a CRC
@@ -52,7 +53,7 @@ class Sector:
                 raise JournalError("journal format %d is newer than this firmware" % fields[1])
             self.serial, self.first_seq, self.dropped, self.spare = fields[2:]
         self.done = _is_set(data[_DONE])  # closed, and every record delivered
-        self._touched = data[_TOUCHED] != 0xFF  # some record may have been delivered
+        self.touched = data[_TOUCHED] != 0xFF  # some record may have been delivered
         self.closed = not _is_erased(data[_COUNT:])
         count, inverse = struct.unpack("<HH", data[_COUNT:])
         self._count: int | None = count if count ^ inverse == 0xFFFF else None
@@ -113,19 +114,20 @@ class Sector:
 
     def pending(self, count: int, start: int = 0) -> int:
         """How many of the records from `start` up to `count` are not yet delivered."""
-        if self.done or not self._touched:
+        if self.done or not self.touched:
             return 0 if self.done else count - start
         marks = self._flash.read(self._base + _MARKS, (count + 3) >> 2)
         return sum(1 for n in range(start, count) if marks[n >> 2] >> (n & 3) * 2 & 3)
 
-    def is_delivered(self, seq: int) -> bool:
+    def mark(self, seq: int) -> int:
+        """A record's two bits: DELIVERED, UNSENT, or in between after a torn write or a flip."""
         n = seq - self.first_seq
-        return not self._flash.read(self._base + _MARKS + (n >> 2), 1)[0] >> (n & 3) * 2 & 3
+        return self._flash.read(self._base + _MARKS + (n >> 2), 1)[0] >> (n & 3) * 2 & 3
 
     def mark_delivered(self, seq: int) -> None:
-        if not self._touched:
+        if not self.touched:
             self._flash.program(self._base + _TOUCHED, b"\0")
-            self._touched = True
+            self.touched = True
         n = seq - self.first_seq
         self._flash.program(self._base + _MARKS + (n >> 2), bytes((0xFF ^ 3 << (n & 3) * 2,)))
 

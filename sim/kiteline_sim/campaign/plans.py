@@ -17,7 +17,7 @@ from kiteline_tools.ground.cloud import Cloud
 MARATHON_EVERY = 250  # seeds; such a run sends more than 65,535 messages on one connection
 RADIUS_M = 400
 
-_RUN_S, _MARATHON_S = 3600, 67_000
+_RUN_S, _MARATHON_S = 3600, 69_000
 _DAY_MS = 86_400_000
 _FIRST_DAY_MS = 1_798_675_200_000  # 2026-12-31, so that a midnight can also be a new year
 _HOMES = ((39.95, 116.45), (22.6, 114.05), (43.8, 87.6), (-33.9, 151.2), (-16.8, 179.995))
