@@ -12,7 +12,7 @@ from kiteline_sim.tracks import Track
 from kiteline_tools.errors import UserError
 
 if TYPE_CHECKING:
-    from kiteline_sim.autopilot import AutopilotModel
+    from kiteline_sim.autopilot.model import AutopilotModel
 
 # The power goes inside the next such write, and stays off for the fault's seconds.
 TORN = ("torn-write", "torn-erase", "torn-file")
@@ -68,7 +68,7 @@ class Scenario:
 
     def with_autopilot(self, kind: str) -> "Scenario":
         """With a flight controller that obeys, and with fences heeds a refusal to arm."""
-        from kiteline_sim.autopilot import AutopilotModel, Behaviour  # pymavlink loads slowly
+        from kiteline_sim.autopilot.model import AutopilotModel, Behaviour  # pymavlink loads slowly
 
         if not isinstance(self.track, Track):
             raise UserError("--autopilot needs a CSV track: a capture cannot be steered")

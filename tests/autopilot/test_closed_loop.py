@@ -7,7 +7,7 @@ from functools import partial
 import pytest
 from pymavlink.dialects.v20 import common as mav
 
-from kiteline_sim.autopilot import SYSTEM_ID, AutopilotModel, Behaviour
+from kiteline_sim.autopilot.model import SYSTEM_ID, AutopilotModel, Behaviour
 from kiteline_sim.receiver import Glitch
 from kiteline_sim.run import simulate
 from kiteline_sim.scenario import Fault, Scenario

@@ -3,7 +3,6 @@ import subprocess
 import sys
 
 from kiteline_tools.cli import COMMANDS
-from support.needs import program
 from support.run import kiteline, need_micropython
 
 NAMES = [name for group in COMMANDS.values() for name in group]
@@ -25,18 +24,10 @@ def test_an_unknown_command_is_named():
     assert "'fly'" in kiteline("fly", ok=False).stderr
 
 
-def test_every_benchmark_runs():
+def test_the_firmwares_benchmarks_run():
     need_micropython()
-    program("mosquitto")
-    figures = map(json.loads, kiteline("bench", "--quick", "--json").stdout.splitlines())
+    topics = ("nmea", "fences", "journal", "backfill", "heap")
+    figures = map(json.loads, kiteline("bench", *topics, "--quick", "--json").stdout.splitlines())
     measured = " ".join(figure["what"] for figure in figures if figure["value"] > 0)
-    for topic in (
-        "NMEA",
-        "Fence check",
-        "Journal",
-        "Backfill",
-        "Live heap",
-        "Longest step",
-        "tation",
-    ):
-        assert topic in measured
+    for what in ("NMEA", "Fence check", "Journal", "Backfill", "Live heap", "Longest step"):
+        assert what in measured

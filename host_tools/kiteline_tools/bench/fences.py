@@ -5,17 +5,15 @@ import math
 import random
 import statistics
 import struct
-import subprocess
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from kiteline.fence.model import Airport, Fence, Polygon
-from kiteline_sim.interpreter import micropython_command, micropython_environment
+from kiteline_sim.interpreter import run_micropython
 from kiteline_sim.portable.fence_bench import QUERY
 from kiteline_tools.bench.figure import Figure, Options
-from kiteline_tools.errors import UserError
 from kiteline_tools.fences.compile import compile_fences
 from kiteline_tools.fences.load import load_fences
 from kiteline_tools.fences.outline import GEOD, outline
@@ -131,14 +129,8 @@ def _run(function: str, arguments: list[str], *files: bytes) -> list[Any]:
         paths = [Path(folder, f"{i}.bin") for i in range(len(files))]
         for path, content in zip(paths, files, strict=True):
             path.write_bytes(content)
-        command = [*micropython_command("2M"), "-c", _RUN.format(function), *arguments]
-        command += map(str, paths)
-        done = subprocess.run(
-            command, capture_output=True, text=True, env=micropython_environment()
-        )
-    if done.returncode:
-        raise UserError(f"the fence benchmark failed on MicroPython: {done.stdout}{done.stderr}")
-    return [json.loads(line) for line in done.stdout.splitlines()]
+        printed = run_micropython(_RUN.format(function), *arguments, *paths, heap="2M")
+    return [json.loads(line) for line in printed.splitlines()]
 
 
 def _time(options: Options, way: str, queries: bytes, *blobs: bytes) -> list[_Timing]:

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from kiteline_sim.autopilot import AutopilotModel, Behaviour
+from kiteline_sim.autopilot.model import AutopilotModel, Behaviour
 from kiteline_sim.demo import airspace
 from kiteline_sim.run import World, rig_setup
 from kiteline_sim.runtimes import remote_rig

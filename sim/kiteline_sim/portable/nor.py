@@ -12,7 +12,7 @@ class NorFlash:
     def __init__(self, image: bytearray) -> None:
         self.image = image
         self.sectors = len(image) // SECTOR_BYTES
-        self.erases = self.bytes_read = self.bytes_programmed = 0
+        self.erases = self.bytes_read = 0
         self.busy_ms = 0
         self._cuts: dict[str, tuple[int, int]] = {}  # bytes still to go, and the noise
 
@@ -43,7 +43,6 @@ class NorFlash:
 
     def program(self, offset: int, data: bytes) -> None:
         self._check(offset, len(data))
-        self.bytes_programmed += len(data)
         image = self.image
         allowed, noise = self._allow("write", len(data))
         for at in range(allowed):

@@ -11,8 +11,8 @@ from typing import Any
 
 from pymavlink.dialects.v20 import common as mav
 
-from kiteline_sim.autopilot_airframe import Airframe
-from kiteline_sim.autopilot_kinds import KINDS, Heard, mode_asked
+from kiteline_sim.autopilot.airframe import Airframe
+from kiteline_sim.autopilot.kinds import KINDS, Heard, mode_asked
 from kiteline_sim.tracks import Point, Track
 
 SYSTEM_ID = 7  # not the usual 1, so that the module has to adopt it

@@ -8,7 +8,7 @@ from typing import Any
 from pymavlink import mavutil
 from pymavlink.dialects.v20 import common as mav
 
-from kiteline_sim.autopilot_airframe import Goal
+from kiteline_sim.autopilot.airframe import Goal
 
 Heard = dict[str, Any]  # the module's latest message of each type, if it is under 3 s old
 

@@ -1,0 +1,1 @@
+"""A flight controller, its pilot and the airframe that they fly."""
