@@ -12,8 +12,12 @@ from kiteline_tools.errors import UserError
 
 
 def micropython_command(heap: str = "32M") -> list[str]:
-    """The command line of the unix port: the wheel's if it is installed, else one on PATH."""
+    """The unix port's command line: the one that the user names, the wheel's, or one on PATH."""
     options = ["-X", f"heapsize={heap}"]
+    if named := os.environ.get("KITELINE_MICROPYTHON"):
+        if not (found := shutil.which(named)):
+            raise UserError(f"KITELINE_MICROPYTHON: {named} is not a program that can be run")
+        return [os.path.abspath(found), *options]
     beside = shutil.which("micropython", path=Path(sys.executable).parent)
     if beside and importlib.util.find_spec("micropython_unix"):
         return [beside, *options]

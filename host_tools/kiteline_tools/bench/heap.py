@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from kiteline_sim.autopilot.model import AutopilotModel, Behaviour
 from kiteline_sim.demo import airspace
+from kiteline_sim.interpreter import run_micropython
 from kiteline_sim.run import World, rig_setup
 from kiteline_sim.runtimes import remote_rig
 from kiteline_sim.scenario import Fault, Scenario
@@ -30,6 +31,7 @@ _FEATURES = [
     "autopilot.obey_orders=true",
     "autopilot.on_breach=return",
 ]
+_TARGET_KB = {32: 96, 64: 192}  # by the interpreter's word size
 _LAP_S = 400
 _SETTLED_S = 1300  # the outage, the fence update and the broadcast are over
 _SAME = 1.02  # the heap is counted in blocks, and two moments of a flight are never quite alike
@@ -79,6 +81,7 @@ def _run(compiled: str, runways: int, hours: float, features: list[str]) -> _Run
 
 def measure(options: Options) -> list[Figure]:
     runways, hours = (5, 0.1) if options.quick else (192, 24)
+    bits = int(run_micropython("import struct; print(8 * struct.calcsize('P'))"))
     with tempfile.TemporaryDirectory() as folder:
         for name, code in compile_firmware().items():
             Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
@@ -91,7 +94,9 @@ def measure(options: Options) -> list[Figure]:
     cause, longest_us = max(tenfold.longest_us.items(), key=lambda item: item[1])
     others = ", ".join(f"{part} {us / 1000:.1f}" for part, us in sorted(tenfold.longest_us.items()))
     return [
-        Figure("Live heap, all features on, 64-bit", settled / 1024, "KB", at_most=192),
+        Figure(
+            f"Live heap, all features, {bits}-bit", settled / 1024, "KB", at_most=_TARGET_KB[bits]
+        ),
         Figure("Live heap, default configuration", plain.settled_bytes / 1024, "KB"),
         *(
             Figure(what, size / settled, "x", f"{size:,} bytes against {settled:,}", at_most=_SAME)
