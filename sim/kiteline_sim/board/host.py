@@ -70,7 +70,10 @@ class Board:
         if process.requests in readable:
             requests = process.receive()
             if requests is None and not self._started:
-                raise UserError("MicroPython ended before the board started; it must be 1.27+")
+                raise UserError(
+                    "MicroPython ended before the board started;"
+                    " it must be 1.27 or later, built with TLS and littlefs"
+                )
             for name, *arguments in [["hard_reset"]] if requests is None else requests:
                 self._serve(name, arguments)
 
